@@ -3,22 +3,24 @@
 Run them from the project's folder, as `python -m scripts.benchmarks.NAME`.
 """
 
+import argparse
 import json
 import os
 import statistics
 import time
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+from matplotlib.figure import Figure
 
 from hsi_torch.data.example import indian_pines
 from hsi_torch.data.sites import Sites
 from hsi_torch.data.splits import Split
-from hsi_torch.errors import InputWarning
+from hsi_torch.errors import InputWarning, suggest
 
 DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
 RESULTS = Path("results")
@@ -97,3 +99,29 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         cells = (f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in row)
         print(f"| {' | '.join(cells)} |", flush=True)
     print()
+
+
+def save_figure(figure: Figure, name: str) -> None:
+    """Write a PNG under `results/`, and say where."""
+    path = RESULTS / f"{name}.png"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=130)
+    print(f"Drew {path}\n", flush=True)
+
+
+def run_parts(about: str | None, parts: Mapping[str, Callable[..., None]], **counts: int) -> None:
+    """Run the parts that the command line names, or else all.
+
+    Args:
+        counts: Options such as `runs=10`, whose values each part gets as its arguments.
+    """
+    parser = argparse.ArgumentParser(description=about)
+    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    for name, default in counts.items():
+        parser.add_argument(f"--{name}", type=int, default=default)
+    options = vars(parser.parse_args())
+    chosen = options.pop("parts")
+    for name in set(chosen) - parts.keys():
+        parser.error(f"Unknown part {name!r}. {suggest(name, parts)}")
+    for name in chosen:
+        parts[name](*options.values())

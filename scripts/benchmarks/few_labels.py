@@ -1,6 +1,6 @@
 """`auto` and `auto_spectral` beside a grid-searched SVC, a random forest and shrinkage LDA.
 
-    python -m scripts.benchmarks.few_labels [pines] [tables] [urban] [speed]
+    python -m scripts.benchmarks.few_labels [pines] [botswana] [ksc] [urban] [speed]
 
 Every model gets the same splits. The peers take most of the time and never change, so their
 accuracy on each split is kept in results/few_labels.json; delete that to measure them again.
@@ -8,7 +8,6 @@ accuracy on each split is kept in results/few_labels.json; delete that to measur
 
 import hashlib
 import json
-import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -31,6 +30,7 @@ from scripts.benchmarks.common import (
     load_table,
     print_table,
     random_split,
+    run_parts,
     seconds,
     svc_peer,
 )
@@ -202,8 +202,4 @@ def speed() -> None:
 
 if __name__ == "__main__":
     tables = {name: partial(table, name) for name in ("botswana", "ksc")}
-    parts = {"pines": pines, **tables, "urban": urban, "speed": speed}
-    if unknown := set(sys.argv[1:]) - parts.keys():
-        raise SystemExit(f"Unknown part {unknown.pop()!r}. Choose from: {', '.join(parts)}.")
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(__doc__, {"pines": pines, **tables, "urban": urban, "speed": speed})

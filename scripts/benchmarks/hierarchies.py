@@ -3,7 +3,6 @@
 python -m scripts.benchmarks.hierarchies [--seeds 5] [accuracy] [speed] [many]
 """
 
-import argparse
 import time
 from statistics import fmean
 
@@ -21,6 +20,7 @@ from scripts.benchmarks.common import (
     load_table,
     print_table,
     random_split,
+    run_parts,
     seconds,
     svc_peer,
 )
@@ -96,15 +96,6 @@ def draw_many_classes(_: int) -> None:
     print(f"200 classes fit in {spent:.1f} s of CPU time; see {folder / 'report.html'}\n")
 
 
-def main() -> None:
-    parts = {"accuracy": print_accuracy, "speed": print_speed, "many": draw_many_classes}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--seeds", type=int, default=5)
-    arguments = parser.parse_args()
-    for part in arguments.parts:
-        parts[part](arguments.seeds)
-
-
 if __name__ == "__main__":
-    main()
+    parts = {"accuracy": print_accuracy, "speed": print_speed, "many": draw_many_classes}
+    run_parts(__doc__, parts, seeds=5)

@@ -1,9 +1,8 @@
-"""The support vector machine against scikit-learn's, and against Jun and Ghosh's figures.
+"""The support vector machine against scikit-learn's.
 
-python -m scripts.benchmarks.svm [accuracy] [speed] [sizes] [memory] [trees]
+python -m scripts.benchmarks.svm [accuracy] [speed] [sizes] [memory]
 """
 
-import argparse
 import multiprocessing
 import resource
 import sys
@@ -25,6 +24,7 @@ from scripts.benchmarks.common import (
     load_table,
     print_table,
     random_split,
+    run_parts,
     seconds,
     svc_peer,
 )
@@ -115,25 +115,6 @@ def print_memory() -> None:
     )
 
 
-def print_trees() -> None:
-    from scripts.papers.jun2009 import print_accuracies
-
-    print_accuracies(runs=10)
-
-
-def main() -> None:
-    parts = {
-        "accuracy": print_accuracy,
-        "speed": print_speed,
-        "sizes": print_sizes,
-        "memory": print_memory,
-        "trees": print_trees,
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    for part in parser.parse_args().parts:
-        parts[part]()
-
-
 if __name__ == "__main__":
-    main()
+    parts = {"accuracy": print_accuracy, "speed": print_speed, "sizes": print_sizes}
+    run_parts(__doc__, parts | {"memory": print_memory})

@@ -1,9 +1,8 @@
 """Bouzerdoum (2001): the cascade on a Landsat 5 scene, and the combiners on Indian Pines.
 
-python -m scripts.papers.bouzerdoum2001 [--only cascade|combiners] [--seeds N]
+python -m scripts.papers.bouzerdoum2001 [--seeds 3] [cascade] [combiners]
 """
 
-import argparse
 from collections.abc import Iterator
 from typing import Any
 
@@ -24,9 +23,8 @@ from hsi_torch.io.preview import class_colours, false_colour
 from hsi_torch.models.committee.combiners import Combiner
 from hsi_torch.part import build
 from hsi_torch.stats.sample import Sample
-from scripts.benchmarks.common import RESULTS, data_folder, paper_table, print_table
+from scripts.benchmarks.common import data_folder, paper_table, print_table, run_parts, save_figure
 
-FOLDER = RESULTS / "bouzerdoum2001"
 CASCADE, COMMITTEE = "experiment=bouzerdoum2001", "experiment=bouzerdoum2001_committee"
 FITTED_CUTS = (
     "model.stages.0.cut=null",
@@ -125,8 +123,8 @@ def draw_scene(model: Any, cube: Any, mapped: np.ndarray) -> None:
     for axes, (title, picture) in zip(figure.subplots(1, 4), pictures.items(), strict=True):
         axes.imshow(picture, cmap="gray", vmin=0, vmax=255, interpolation="nearest")
         axes.set(title=title, xticks=[], yticks=[])
-    figure.savefig(FOLDER / "scene.png", dpi=130)
-    density_plot(model.classifier, key).figure.savefig(FOLDER / "densities.png", dpi=130)
+    save_figure(figure, "bouzerdoum2001/scene")
+    save_figure(density_plot(model.classifier, key).figure, "bouzerdoum2001/densities")
 
 
 def draw_network(model: Any, x: torch.Tensor, codes: np.ndarray) -> None:
@@ -161,19 +159,8 @@ def draw_network(model: Any, x: torch.Tensor, codes: np.ndarray) -> None:
     for (a, b), cut in zip(weights.tolist(), cuts.tolist(), strict=True):
         scatter.axline((0, cut / b), slope=-a / b, color="black", lw=0.8)
     scatter.legend()
-    figure.savefig(FOLDER / "threshold_network.png", dpi=130)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("cascade", "combiners"))
-    parser.add_argument("--seeds", type=int, default=3)
-    options = parser.parse_args()
-    FOLDER.mkdir(parents=True, exist_ok=True)
-    for part in (cascade, combiners):
-        if options.only in (None, part.__name__):
-            part(options.seeds)
+    save_figure(figure, "bouzerdoum2001/threshold_network")
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, {"cascade": cascade, "combiners": combiners}, seeds=3)

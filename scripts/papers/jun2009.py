@@ -3,7 +3,6 @@
 python -m scripts.papers.jun2009 [--runs 10] [accuracy] [distances] [transition] [figures]
 """
 
-import argparse
 from collections.abc import Iterator
 from functools import cache
 from statistics import fmean
@@ -23,15 +22,15 @@ from hsi_torch.models.svm.linear import hyperplanes
 from hsi_torch.stats.sample import Sample
 from scripts.benchmarks.common import (
     DEVICE,
-    RESULTS,
     accuracy,
     load_table,
     paper_table,
     print_table,
     random_split,
+    run_parts,
+    save_figure,
 )
 
-FOLDER = RESULTS / "jun2009"
 PERCENTS = (10, 20, 30, 50, 75)
 OVERLAYS = {
     "bhc": "jun2009_bhc",
@@ -155,12 +154,11 @@ def draw_margins(axes: Axes, spread: float, title: str) -> None:
 
 
 def draw_figures(_: int) -> None:
-    FOLDER.mkdir(parents=True, exist_ok=True)
     figure = Figure((10, 3.4), layout="constrained")
     separable, overlapping = figure.subplots(1, 2)
     draw_margins(separable, 1, "Separable: a margin measures the gap")
     draw_margins(overlapping, 5, "Overlapping: mistakes widen the margin")
-    figure.savefig(FOLDER / "margins.png", dpi=110)
+    save_figure(figure, "jun2009/margins")
     names = {row["id"]: row["name"] for row in paper_table("jun2009-classes")["ksc"]["classes"]}
     codes = np.unique(table("ksc")[1]).tolist()
     figure = Figure((10, 6.5), layout="constrained")
@@ -170,23 +168,14 @@ def draw_figures(_: int) -> None:
             if code in WETLAND:
                 label.set(weight="bold", style="italic")
         axes.set_title(builder, loc="left")
-    figure.savefig(FOLDER / "trees.png", dpi=110)
+    save_figure(figure, "jun2009/trees")
 
 
-def main() -> None:
+if __name__ == "__main__":
     parts = {
         "accuracy": print_accuracies,
         "distances": print_distances,
         "transition": print_transition,
         "figures": draw_figures,
     }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--runs", type=int, default=10)
-    arguments = parser.parse_args()
-    for part in arguments.parts:
-        parts[part](arguments.runs)
-
-
-if __name__ == "__main__":
-    main()
+    run_parts(__doc__, parts, runs=10)

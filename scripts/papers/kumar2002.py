@@ -1,30 +1,30 @@
 """Kumar, Ghosh and Crawford (2002): the binary hierarchical classifier and its baselines.
 
-python -m scripts.papers.kumar2002 [--runs 10] [trees] [baselines]
+python -m scripts.papers.kumar2002 [--runs 10] [trees] [baselines] [components]
 """
 
-import argparse
 from collections import Counter
 from statistics import fmean, pstdev
 from typing import Any
 
 import numpy as np
 
+import hsi_torch as hsi
 from hsi_torch.configs import make_model
+from hsi_torch.data.example import indian_pines
 from hsi_torch.evaluation.plots import Plot
 from hsi_torch.evaluation.sections.class_tree import node_accuracies
 from hsi_torch.evaluation.sections.tree_annealing import annealing_plot
 from hsi_torch.evaluation.tree_drawing import draw_tree
-from hsi_torch.pipeline import Pipeline
 from scripts.benchmarks.common import (
-    RESULTS,
     accuracy,
     load_table,
     paper_table,
     print_table,
+    run_parts,
+    save_figure,
 )
 
-FOLDER = RESULTS / "kumar2002"
 PAIRWISE = {
     "LDB": "ldb",
     "SPCT": "spct",
@@ -47,6 +47,10 @@ def half_split(y: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
     return np.array(train), np.setdiff1d(range(len(y)), train)
 
 
+def spread(scores: list[float]) -> str:
+    return f"{fmean(scores):.1f} ± {pstdev(scores):.1f}"
+
+
 def compare(systems: dict[str, Any], runs: int) -> None:
     x, y = load_table("ksc")
     table = paper_table("kumar2002-accuracy")
@@ -56,7 +60,7 @@ def compare(systems: dict[str, Any], runs: int) -> None:
 
     def row(name: str, model: Any) -> list[str]:
         scores = [accuracy(model.fit(x[a], y[a]), x[b], y[b]) for a, b in splits]
-        return [name, f"{fmean(scores):.1f} ± {pstdev(scores):.1f}", published.get(name, "")]
+        return [name, spread(scores), published.get(name, "")]
 
     print_table(["System", f"Ours, {runs} runs", "Published"], (row(*s) for s in systems.items()))
 
@@ -65,7 +69,7 @@ def print_baselines(runs: int) -> None:
     mlc = make_model("gaussian", "experiment=kumar2002_mlc")
     systems = {
         "MLC": mlc,
-        "PCA, MLC": Pipeline(mlc.clone(), ["pca"]),
+        "PCA, MLC": hsi.Pipeline(mlc.clone(), ["pca"]),
         "MLP": make_model("mlp", "experiment=kumar2002_mlp"),
         "MLPC": make_model("ecoc", "experiment=kumar2002_mlpc"),
     }
@@ -73,6 +77,27 @@ def print_baselines(runs: int) -> None:
         features = f"model.head.features=[{kind}]"
         systems[name] = make_model("pairwise", "experiment=kumar2002_pairwise", features)
     compare(systems, runs)
+
+
+def print_components(runs: int) -> None:
+    """Set the tree against PCA and MNF on Indian Pines, since MNF needs an image."""
+    cube, labels = indian_pines()
+    x, y, places = cube[labels > 0], labels[labels > 0], np.flatnonzero(labels)
+    mlc = "gaussian", "experiment=kumar2002_mlc"
+    systems = {
+        "MLC": make_model(*mlc),
+        "PCA, MLC": make_model(*mlc, "features=[pca]"),
+        "MNF, MLC": make_model(*mlc, "features=[mnf]"),
+        "BHC-soft": make_model("bhc", "experiment=kumar2002"),
+    }
+
+    def score(model: Any, seed: int) -> float:
+        (train, test), known = half_split(y, seed), np.zeros_like(labels)
+        known.flat[places[train]] = y[train]
+        return accuracy(hsi.fit_scene(model, cube, known), x[test], y[test])
+
+    rows = ([n, spread([score(m, seed) for seed in range(runs)])] for n, m in systems.items())
+    print_table(["System", f"Indian Pines, {runs} runs"], rows)
 
 
 def print_trees(runs: int) -> None:
@@ -94,22 +119,10 @@ def print_trees(runs: int) -> None:
     names, colours = [known[code] for code in codes], [f"C{k}" for k in range(len(codes))]
     with Plot("The tree, with training and test accuracy") as tree:
         draw_tree(tree.figure.subplots(), commonest, names, colours, notes)
-    FOLDER.mkdir(parents=True, exist_ok=True)
-    (FOLDER / "tree.svg").write_bytes(tree.svg)
-    (FOLDER / "annealing.svg").write_bytes(
-        annealing_plot(model.builder.history, names, colours).svg
-    )
-
-
-def main() -> None:
-    parts = {"trees": print_trees, "baselines": print_baselines}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--runs", type=int, default=10)
-    arguments = parser.parse_args()
-    for part in arguments.parts:
-        parts[part](arguments.runs)
+    save_figure(tree.figure, "kumar2002/tree")
+    save_figure(annealing_plot(model.builder.history, names, colours).figure, "kumar2002/annealing")
 
 
 if __name__ == "__main__":
-    main()
+    parts = {"trees": print_trees, "baselines": print_baselines, "components": print_components}
+    run_parts(__doc__, parts, runs=10)

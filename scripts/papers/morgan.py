@@ -3,7 +3,7 @@
 python -m scripts.papers.morgan [--runs 10] [ksc] [botswana]
 """
 
-import argparse
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,15 @@ import numpy as np
 from hsi_torch.configs import make_model
 from hsi_torch.errors import InputError
 from hsi_torch.evaluation.plots import Plot
-from scripts.benchmarks.common import RESULTS, accuracy, load_table, print_table, random_split
+from scripts.benchmarks.common import (
+    accuracy,
+    load_table,
+    print_table,
+    random_split,
+    run_parts,
+    save_figure,
+)
 
-FOLDER = RESULTS / "morgan"
 PERCENTS = (75, 50, 30, 15, 5, 1.5)
 
 
@@ -63,18 +69,8 @@ def reproduce(data: str, runs: int) -> None:
             lines = axes.plot([f"{percent}%" for percent in PERCENTS], values.T, marker="o")
             axes.set(title=title, xlabel="Pixels used for training")
         plot.figure.legend(lines, list(usual), loc="outside right center")
-    FOLDER.mkdir(parents=True, exist_ok=True)
-    (FOLDER / f"{data}.svg").write_bytes(plot.svg)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="*", default=["ksc", "botswana"])
-    parser.add_argument("--runs", type=int, default=10)
-    arguments = parser.parse_args()
-    for data in arguments.data:
-        reproduce(data, arguments.runs)
+    save_figure(plot.figure, f"morgan/{data}")
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, {data: partial(reproduce, data) for data in ("ksc", "botswana")}, runs=10)

@@ -23,15 +23,14 @@ from hsi_torch.models.gaussian.staged.methods import METHODS
 from hsi_torch.models.gaussian.staged.work import Work
 from scripts.benchmarks.common import (
     DEVICE,
-    RESULTS,
     accuracy,
     data_folder,
     paper_table,
     print_table,
+    save_figure,
     seconds,
 )
 
-FOLDER = RESULTS / "venkateswarlu1994"
 SWEPT = (1, 2, 11, 16, 17, 18)  # the methods that the paper times against bands and pixels
 RUN = 20  # simulated pixels of one class in a row, as in a field
 
@@ -182,7 +181,7 @@ def draw_theory() -> None:
     axes.set(xlabel="Bands", ylabel="Saving in multiplications", ylim=(0.7, 3))
     axes.set_title("Lines: formulas. Dots: counted, with ξ(x), for 7 classes", fontsize=10)
     axes.legend(frameon=False)
-    figure.savefig(FOLDER / "theory.png", dpi=130)
+    save_figure(figure, "venkateswarlu1994/theory")
 
 
 def draw_sweep(
@@ -209,14 +208,13 @@ def draw_sweep(
     work.set(title="Counted here", xlabel=axis, ylabel="Millions of multiplications", ylim=0)
     now.set(title="Timed here", xlabel=axis, ylabel="Milliseconds", yscale="log")
     work.legend(frameon=False)
-    figure.savefig(FOLDER / f"{name}.png", dpi=130)
+    save_figure(figure, f"venkateswarlu1994/{name}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--no-timing", dest="timing", action="store_false")
     timing = parser.parse_args().timing
-    FOLDER.mkdir(parents=True, exist_ok=True)
     simulated, truth = papers_classes()
     error = paper_table("tsml-confusion")["error_percent"]
     print(
@@ -231,7 +229,6 @@ def main() -> None:
     draw_sweep("bands", "Bands, for 2,600 pixels", by_bands, "table6", timing)
     by_pixels = {count: random_classes(4, count) for count in (1000, 1500, 2600, 3500, 4500, 5000)}
     draw_sweep("pixels", "Pixels, of 4 bands", by_pixels, "table7", timing)
-    print(f"Figures are in {FOLDER}")
 
 
 if __name__ == "__main__":
