@@ -1,5 +1,6 @@
 """Classifiers that learn by gradient, and the plain loop that runs them outside Lightning."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,6 +50,10 @@ class GradientClassifier(Classifier):
         """Create the parameters, the same for the same sample, and say what to train on."""
         raise NotImplementedError
 
+    def perturbed(self, *batch: Tensor) -> Sequence[Tensor]:
+        """Add any training noise. It gets a whole batch, so that ranks draw what one would."""
+        return batch
+
     def loss(self, *batch: Tensor) -> Tensor:
         """Return the mean loss over the rows of a batch."""
         raise NotImplementedError
@@ -74,7 +79,7 @@ class GradientClassifier(Classifier):
             for epoch in range(schedule.epochs):
                 self.anneal(optimizer, epoch / schedule.epochs)
                 for rows in schedule.batches(epoch):
-                    self._step(optimizer, [tensor[rows] for tensor in schedule.train])
+                    self._step(optimizer, self.perturbed(*(t[rows] for t in schedule.train)))
                 best.review()
                 if best.exhausted:
                     break
@@ -82,7 +87,7 @@ class GradientClassifier(Classifier):
         self.eval().zero_grad()
         self.finish(sample)
 
-    def _step(self, optimizer: torch.optim.Optimizer, batch: list[Tensor]) -> None:
+    def _step(self, optimizer: torch.optim.Optimizer, batch: Sequence[Tensor]) -> None:
         def closure() -> Any:
             optimizer.zero_grad()
             loss = self.loss(*batch)

@@ -73,13 +73,11 @@ class PixelData(LightningDataModule):
         rows = [self._own(batch) for batch in torch.arange(len(x)).split(_BATCH)]
         return _Batches(lambda: (TestBatch(x[r], (), r, sample.codes[r]) for r in rows), len(rows))
 
-    def _epoch(self, schedule: Schedule) -> Iterator[tuple[list[Tensor], float]]:
-        """Yield a rank's rows of each batch, and the weight that makes the ranks' mean right."""
+    def _epoch(self, schedule: Schedule) -> Iterator[tuple[list[Tensor], Tensor]]:
+        """Yield each whole batch, and the numbers of the rows in it that are this rank's."""
         assert self.trainer is not None
         for batch in schedule.batches(self.trainer.current_epoch):
-            rows = self._own(batch)
-            weight = len(rows) * self.trainer.world_size / len(batch)
-            yield [tensor[rows if len(rows) else batch] for tensor in schedule.train], weight
+            yield [tensor[batch] for tensor in schedule.train], self._own(torch.arange(len(batch)))
 
     def _windows(self, sample: Sample, halo: int) -> Iterator[TestBatch]:
         assert sample.scene is not None

@@ -122,9 +122,11 @@ class GradientFit(_Fit):
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return self.learner.optimizer(self.schedule)
 
-    def training_step(self, batch: tuple[list[Tensor], float]) -> Tensor:
-        tensors, weight = batch
-        loss = weight * self.learner.loss(*tensors)
+    def training_step(self, batch: tuple[list[Tensor], Tensor]) -> Tensor:
+        whole, own = self.learner.perturbed(*batch[0]), batch[1]
+        # Weighted so that the ranks' mean is the batch's. A rank with no rows still needs a graph.
+        weight = len(own) * self.trainer.world_size / len(whole[0])
+        loss = weight * self.learner.loss(*(t[own] if len(own) else t for t in whole))
         self.log("train/loss", loss, prog_bar=True, **_EACH_EPOCH)
         return loss
 

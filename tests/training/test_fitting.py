@@ -52,7 +52,9 @@ def test_an_interrupted_network_resumes_to_the_same_weights(tmp_path, monkeypatc
     "model",
     [
         ["model=gaussian", "features=[texture]"],
-        [*NETWORK, "model.noise=0"],
+        NETWORK,
+        ["model=soft_bhc", "model.epochs=8"],
+        ["model=committee", "model.members.0.epochs=6"],
         ["model=svm", "split.repeats=2"],
     ],
 )
@@ -64,7 +66,7 @@ def test_two_processes_give_the_model_map_and_metrics_of_one(model, tmp_path):
     finish(start_training(*settings, *ddp))
     two = json.loads((tmp_path / "two/metrics.json").read_text())
     assert all(one[key] == two[key] for key in ("confusion", "train_pixels", "test_pixels"))
-    close = {"rtol": 1e-3, "atol": 1e-4} if "model=mlp" in model else {}
+    close = {"rtol": 1e-3, "atol": 1e-4} if "epochs" in str(model) else {}
     torch.testing.assert_close(weights(tmp_path / "two"), weights(tmp_path / "one"), **close)
     maps = [hsi.open_cube(tmp_path / run / "map.tif")[:, :] for run in ("one", "two")]
     assert (maps[0] == maps[1]).all()

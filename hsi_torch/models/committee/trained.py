@@ -30,7 +30,7 @@ class Gated(Combiner):
 
     def __init__(self, hidden: Sequence[int] = (16,), seed: int = 0) -> None:
         super().__init__()
-        self.gate = _Gate(hidden, epochs=_EPOCHS, weight_decay=1.0, seed=seed)
+        self.gate = _Gate(hidden, epochs=_EPOCHS, weight_decay=1.0, noise=0, seed=seed)
         self.hidden, self.seed = self.gate.hidden, seed
 
     def fit(self, opinions: Tensor, sample: Sample) -> Self:

@@ -94,9 +94,8 @@ class SoftTree(GradientClassifier, TreeClassifier):
 
     def start(self, sample: Sample) -> Schedule:
         fitting, held = sample, None
-        if self.held_out and (
-            fold := next(sample.folds(round(1 / self.held_out), self.seed), None)
-        ):
+        fold = self.held_out and next(sample.folds(round(1 / self.held_out), self.seed), None)
+        if fold:
             fitting, held = sample.select(fold[0]), fold[1]
         TreeClassifier._fit(self, fitting)
         self.soften()
@@ -122,13 +121,17 @@ class SoftTree(GradientClassifier, TreeClassifier):
             group["lr"] = self.learning_rate * group["pace"] * (1 - progress)
         self._draw = hash((self.seed, progress)) % 2**31  # a resumed fit draws the same noise
 
-    def loss(self, *batch: Tensor) -> Tensor:
+    def perturbed(self, *batch: Tensor) -> Sequence[Tensor]:
         whitened, index = batch
         self._draw += 1
-        generator = torch.Generator(whitened.device).manual_seed(self._draw)
+        generator = torch.Generator().manual_seed(self._draw)
         reach = math.sqrt(3) * self.noise  # uniform noise does as well as normal, and is cheaper
-        noise = torch.empty_like(whitened).uniform_(-reach, reach, generator=generator)
-        return nll_loss(self._mixed(self.head.odds(whitened + noise)), index)
+        noise = torch.empty(whitened.shape).uniform_(-reach, reach, generator=generator)
+        return whitened + noise.to(whitened), index
+
+    def loss(self, *batch: Tensor) -> Tensor:
+        whitened, index = batch
+        return nll_loss(self._mixed(self.head.odds(whitened)), index)
 
     def held_out_loss(self, *held_out: Tensor) -> Tensor:
         whitened, index = held_out

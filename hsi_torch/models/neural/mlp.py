@@ -118,11 +118,14 @@ class MLP(GradientClassifier):
         held_out = (x[rows], sample.index[rows], _of_mean_one(held[rows].to(x)))
         return Schedule(train, held_out, epochs, batch_size, self.patience, self.seed)
 
-    def loss(self, *batch: Tensor) -> Tensor:
-        x, index, weights = batch
+    def perturbed(self, *batch: Tensor) -> Sequence[Tensor]:
+        x, *rest = batch
         if self._jitter is not None:
             x = x + self.noise * torch.randn(x.shape, generator=self._jitter).to(x)
-        return self.held_out_loss(x, index, weights).mean()
+        return x, *rest
+
+    def loss(self, *batch: Tensor) -> Tensor:
+        return self.held_out_loss(*batch).mean()
 
     def held_out_loss(self, *held_out: Tensor) -> Tensor:
         x, index, weights = held_out
