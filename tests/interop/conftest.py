@@ -5,7 +5,7 @@ from hsi_torch.configs import choices, make_model
 
 @pytest.fixture(
     params=[
-        pytest.param(n, marks=[] if n == "gaussian" else [pytest.mark.slow, pytest.mark.exhaustive])
+        pytest.param(n, marks=[] if n == "gaussian" else [pytest.mark.slow])
         for n in choices("model")
     ]
 )
