@@ -14,6 +14,7 @@ import torch
 from torch import Tensor, nn
 
 from hsi_torch.errors import InputError, suggest
+from hsi_torch.lists import listed
 from hsi_torch.registry import class_named, name_of
 
 Spec = str | Mapping[str, Any]
@@ -93,6 +94,11 @@ def build(spec: Part | Spec, role: type[P]) -> P:
     if not isinstance(part, role):
         raise InputError(f"{name_of(type(part))!r} cannot be used as a {role.__name__}.")
     return part
+
+
+def build_all(specs: Any, role: type[P]) -> Any:
+    """Return a `ModuleList` of the parts in a setting that holds one, none or several."""
+    return nn.ModuleList(build(spec, role) for spec in listed(specs))
 
 
 def _construct(spec: Any) -> Part:

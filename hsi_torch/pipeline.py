@@ -1,16 +1,16 @@
 """The pipeline: from pixels as a cube holds them to class codes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from hsi_torch.errors import InputError, check_choice, silence
 from hsi_torch.features.transform import Transform
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.part import P, Spec, build
-from hsi_torch.pixels import as_float, take_bands
+from hsi_torch.part import Spec, build, build_all
+from hsi_torch.pixels import as_float, has_data, rearranged, take_bands
 from hsi_torch.spatial.step import Smoother, SpatialTransform, check_image
 from hsi_torch.stats.sample import Sample
 from hsi_torch.stats.screening import complete_pixels, usable_bands
@@ -50,9 +50,9 @@ class Pipeline(Classifier):
         super().__init__()
         check_choice("calibrate", calibrate, (True, False))
         self.calibrate = calibrate
-        self.features: Any = as_steps(features, Transform)
+        self.features: Any = build_all(features, Transform)
         self.classifier = build(classifier, Classifier)
-        self.smoothing: Any = as_steps(smoothing, Smoother)
+        self.smoothing: Any = build_all(smoothing, Smoother)
         self.declare("kept", "sharpness")
         if self.classifier.spatial:
             raise InputError("A spatial model cannot be the classifier of another pipeline.")
@@ -79,7 +79,7 @@ class Pipeline(Classifier):
 
     def extended(self, features: Any, smoothing: Any) -> "Pipeline":
         """Return the pipeline with further steps before and after its own."""
-        before, after = as_steps(features, Transform), as_steps(smoothing, Smoother)
+        before, after = build_all(features, Transform), build_all(smoothing, Smoother)
         return self.clone(features=[*before, *self.features], smoothing=[*self.smoothing, *after])
 
     def fit_features(self, sample: Sample) -> Sample:
@@ -140,7 +140,7 @@ class Pipeline(Classifier):
             return index, self._smooth(scores, features)
         scores = self._smooth(self.classifier.log_posteriors(features), features)
         best, index = scores.max(-1)
-        accepted = ~best.isnan() & features.sum(-1).isfinite()
+        accepted = ~best.isnan() & has_data(features)
         if self.rejects:
             accepted &= self.classifier.predict_index(features) >= 0
         return index.where(accepted, -1), scores
@@ -165,7 +165,7 @@ class Pipeline(Classifier):
         return self._in_chunks(lambda part: self.classifier.predict_index(self.transform(part)), x)
 
     def _keep_bands(self, x: Tensor) -> Tensor:
-        return x if len(self.kept) == x.shape[-1] else x[..., self.kept]
+        return x if len(self.kept) == x.shape[-1] else rearranged(x, lambda x: x[..., self.kept])
 
     def _smooth(self, log_posteriors: Tensor, features: Tensor) -> Tensor:
         for step in self.smoothing:
@@ -197,13 +197,6 @@ def as_pipeline(
         inner = inner.extended(features, smoothing)
     calibrate = not inner.classifier.needs_pixels if calibrate is None else calibrate
     return inner.clone(calibrate=calibrate) if calibrate and type(inner) is Pipeline else inner
-
-
-def as_steps(steps: Any, role: type[P]) -> Any:
-    """Build a `ModuleList` from a list of steps, or from a lone one."""
-    if isinstance(steps, str | dict) or (steps and not isinstance(steps, Iterable)):
-        steps = [steps]
-    return nn.ModuleList(build(step, role) for step in steps or ())
 
 
 def _held_out_sharpness(classifier: Classifier, sample: Sample) -> Tensor:

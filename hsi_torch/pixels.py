@@ -1,6 +1,7 @@
 """Turning what users pass as pixels and labels into tensors."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ def as_pixels(x: Any) -> Tensor:
 
 def as_float(x: Tensor) -> Tensor:
     """Return pixels in the dtype that modules compute in: float32, unless it would lose digits."""
-    return x.double() if x.dtype in (torch.float64, torch.int64, torch.int32) else x.float()
+    return x.float() if x.itemsize <= 2 or x.dtype == torch.float32 else x.double()
 
 
 def as_codes(y: Any) -> Tensor:
@@ -38,6 +39,14 @@ def as_codes(y: Any) -> Tensor:
     return codes.long()
 
 
+def has_data(x: Tensor) -> Tensor:
+    """Return which pixels `(..., B)` are finite in every band."""
+    if not x.is_floating_point():
+        return x.new_ones(x.shape[:-1], dtype=torch.bool)
+    # A sum is finite only if every band is, and costs less than testing each.
+    return as_float(x).sum(-1).isfinite()
+
+
 def check_bands(x: Tensor, bands: int) -> None:
     """Refuse pixels whose last dimension is not the number of bands of the fit."""
     if x.ndim == 0 or x.shape[-1] != bands:
@@ -47,14 +56,21 @@ def check_bands(x: Tensor, bands: int) -> None:
         )
 
 
+def rearranged(x: Tensor, move: Callable[[Tensor], Tensor]) -> Tensor:
+    """Return `move(x)` for a function that only picks or copies values, whatever their dtype.
+
+    Torch converts and views the wide unsigned types, but may not index them, least of all on CUDA.
+    """
+    return move(x.view(_SIGNED[x.dtype])).view(x.dtype) if x.dtype in _SIGNED else move(x)
+
+
 def take_bands(x: Tensor, bands: Tensor) -> Tensor:
     """Return `x[:, bands]`, several times faster than indexing does and in the same layout."""
     if len(bands) == x.shape[1]:
         return x
-    signed = x.view(_SIGNED.get(x.dtype, x.dtype))  # torch gathers no wide unsigned type
     if x.stride(0) == 1:
-        return signed.T.index_select(0, bands).T.view(x.dtype)
-    return signed.gather(1, bands.expand(len(x), -1)).view(x.dtype)
+        return rearranged(x, lambda x: x.T.index_select(0, bands).T)
+    return rearranged(x, lambda x: x.gather(1, bands.expand(len(x), -1)))
 
 
 def _from_array(values: Any, what: str) -> Tensor:

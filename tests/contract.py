@@ -10,6 +10,7 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 import hsi_torch as hsi
 from hsi_torch.errors import NotFittedError
 from hsi_torch.stats.sample import Sample
+from tests.simulated_gpu import GPU, SimulatedGpu
 from tests.synthetic import CODES, spectra
 
 TRAIN, TEST = spectra(), spectra(25, seed=1)
@@ -112,6 +113,14 @@ class ClassifierContract:
         moved = copy.deepcopy(model).to("meta")
         with FakeTensorMode(allow_non_fake_inputs=True):
             assert moved(torch.empty(5, 8, device="meta")).device.type == "meta"
+
+    @pytest.mark.slow
+    def test_fits_and_predicts_on_a_simulated_gpu(self, unfitted):
+        with SimulatedGpu():
+            model = unfitted.clone().fit(torch.tensor(TRAIN[0], device=GPU), TRAIN[1])
+            for x in (TEST[0], TEST[0].round().astype(np.uint16)):
+                assert model(x).device == model.log_posteriors(x).device == GPU
+                assert (model.predict(x).cpu().numpy() == TEST[1]).mean() >= 0.9
 
     def test_explains_misuse(self, model, unfitted, x):
         for method in ("forward", "predict"):

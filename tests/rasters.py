@@ -1,10 +1,12 @@
-"""Writing the cubes that tests read, without the package's own writers."""
+"""Writing the rasters that tests read. The cubes owe nothing to the package's own writers."""
 
 import warnings
 
 import numpy as np
 import rasterio
 from affine import Affine
+
+from hsi_torch.io.maps import Layout, create_raster
 
 UTM = {"crs": "EPSG:32616", "transform": Affine(20, 0, 500_000, 0, -20, 4_480_000)}
 ENVI_TYPES = {"u1": 1, "i2": 2, "i4": 3, "f4": 4, "f8": 5, "u2": 12, "u4": 13, "i8": 14, "u8": 15}
@@ -59,3 +61,9 @@ def snapshot(folder):
     return {
         path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()
     }
+
+
+def save_map(path, codes, grid, legend, unclassified):
+    """Write an `(H, W)` map as the package does."""
+    with create_raster(path, Layout.of_classes(grid, legend, unclassified)) as writer:
+        writer.write(slice(0, grid.height), slice(0, grid.width), codes)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hsi_torch as hsi
-from hsi_torch.pixels import as_codes, as_pixels
+from hsi_torch.pixels import as_codes, as_float, as_pixels
 from tests.rasters import ramp
 
 
@@ -14,3 +14,8 @@ def test_codes_that_would_wrap_around_are_refused(codes):
 
 def test_a_cube_passes_for_its_pixels():
     np.testing.assert_array_equal(as_pixels(hsi.open_cube(ramp())), ramp())
+
+
+@pytest.mark.parametrize("dtype", ["i4", "u4", "i8", "u8"])
+def test_wide_integers_keep_their_digits(dtype):
+    assert as_float(as_pixels(np.array([2**24 + 1], dtype))).item() == 2**24 + 1

@@ -61,6 +61,5 @@ def _covariances(x: Tensor, sample: Sample) -> tuple[Tensor, Tensor]:
     counts = sample.counts[:, None]
     means = x.new_zeros(len(counts), x.shape[1]).index_add_(0, sample.index, x) / counts
     residuals = x - means[sample.index]
-    return residuals.T @ residuals / max(len(x) - len(counts), 1), (counts * means).T @ means / len(
-        x
-    )
+    within = residuals.T @ residuals / max(len(x) - len(counts), 1)
+    return within, (counts * means).T @ means / len(x)

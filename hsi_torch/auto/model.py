@@ -13,13 +13,13 @@ from hsi_torch.auto.views import Views
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.select import Select
 from hsi_torch.features.transform import Transform
-from hsi_torch.models.svm.thinning import thinned
-from hsi_torch.part import FittedParts, Spec
-from hsi_torch.pipeline import Pipeline, as_steps
+from hsi_torch.part import FittedParts, Spec, build_all
+from hsi_torch.pipeline import Pipeline
 from hsi_torch.spatial.edges import GUIDE_COMPONENTS, Edges
 from hsi_torch.spatial.smoothing import EdgeAware
 from hsi_torch.spatial.step import Smoother
 from hsi_torch.stats.sample import Sample
+from hsi_torch.stats.thinning import thinned
 
 _MOST_CLASSES = 1000
 
@@ -61,8 +61,8 @@ class AutoSpectral(Pipeline):
         check_number("seed", seed, whole=True)
         self.members, self.folds, self.seed = members, folds, seed
         self.search_pixels, self.fit_pixels = search_pixels, fit_pixels
-        self.before = [step.spec() for step in as_steps(before, Transform)]
-        self.after = [step.spec() for step in as_steps(after, Smoother)]
+        self.before = [step.spec() for step in build_all(before, Transform)]
+        self.after = [step.spec() for step in build_all(after, Smoother)]
         self._reset()
 
     @property
@@ -71,7 +71,7 @@ class AutoSpectral(Pipeline):
         return undecided or self.halo > 0 or super().spatial
 
     def extended(self, features: Any, smoothing: Any) -> Pipeline:
-        before, after = as_steps(features, Transform), as_steps(smoothing, Smoother)
+        before, after = build_all(features, Transform), build_all(smoothing, Smoother)
         return self.clone(before=[*before, *self.before], after=[*self.after, *after])
 
     def fit_features(self, sample: Sample) -> Sample:
@@ -96,8 +96,8 @@ class AutoSpectral(Pipeline):
         return replace(seen, x=seen.x[:, columns], scene=scene)
 
     def _reset(self) -> None:
-        self.features = FittedParts(as_steps(self.before, Transform))
-        self.smoothing = FittedParts(as_steps(self.after, Smoother))
+        self.features = FittedParts(build_all(self.before, Transform))
+        self.smoothing = FittedParts(build_all(self.after, Smoother))
         self.record: Any = FittedParts()
 
     def _choose(self, views: Views, sample: Sample) -> tuple[list[Candidate], list[float]]:

@@ -8,6 +8,7 @@ from hsi_torch.cli.command import Command, Config
 from hsi_torch.cli.console import plain_warnings
 from hsi_torch.cli.progress import progress_bar
 from hsi_torch.errors import InputError, check_choice
+from hsi_torch.lists import listed
 
 if TYPE_CHECKING:
     from hsi_torch.inference.ranks import Ranks
@@ -74,10 +75,9 @@ def _map_folder(model: "Classifier", folder: Path, config: Config, ranks: "Ranks
 
     if any(isinstance(config[key], str) for key in _SCORES):
         raise InputError("With a folder of maps, confidence and probabilities are true or false.")
-    patterns = config["image"] if isinstance(config["image"], list) else [config["image"]]
     settings = [config[key] for key in (*_SCORES, "variable")]
     recipe = fingerprint(config["model"], config["mask"], settings)
-    jobs = plan_batch(patterns, folder, config["format"], recipe)
+    jobs = plan_batch(listed(config["image"]), folder, config["format"], recipe)
 
     def make(job: Job) -> None:
         with plain_warnings() as warnings:

@@ -20,9 +20,8 @@ def wilson_interval(share: float, count: float) -> tuple[float, float]:
     """Return the 95% interval of a proportion that was seen in `count` independent trials."""
     pull = Z95**2 / count
     half = math.sqrt(pull * share * (1 - share) + pull**2 / 4)
-    return max((share + pull / 2 - half) / (1 + pull), 0), min(
-        (share + pull / 2 + half) / (1 + pull), 1
-    )
+    low, high = ((share + pull / 2 + end) / (1 + pull) for end in (-half, half))
+    return max(low, 0), min(high, 1)
 
 
 def region_correlation(correct: np.ndarray, regions: np.ndarray) -> float:

@@ -135,9 +135,8 @@ def _restore(description: dict[str, Any], tensors: dict[str, Tensor]) -> Classif
     if model.bands > MAX_BANDS or len(classes) > MAX_CLASSES:
         raise ValueError(f"it has over {MAX_BANDS:,} bands or {MAX_CLASSES:,} classes")
     codes = model.classes.tolist()
-    if [c["code"] for c in classes] != codes or description[
-        "band_mask"
-    ] != model.band_mask.tolist():
+    described = [c["code"] for c in classes], description["band_mask"]
+    if described != (codes, model.band_mask.tolist()):
         raise ValueError("its description and its tensors disagree on the classes or the bands")
     entries = dict(zip(codes, classes, strict=True))
     model.legend = Legend(

@@ -9,7 +9,7 @@ from torch import Tensor
 from hsi_torch.errors import InputError, NotFittedError
 from hsi_torch.legend import Legend
 from hsi_torch.part import Part
-from hsi_torch.pixels import as_float, as_pixels, check_bands
+from hsi_torch.pixels import as_float, as_pixels, check_bands, has_data
 from hsi_torch.profile import BandProfile
 from hsi_torch.stats.sample import Sample
 from hsi_torch.stats.screening import complete_pixels, measured_profile, warn_of_small_classes
@@ -163,20 +163,12 @@ class Classifier(Part):
         raise NotImplementedError
 
     def _decide(self, x: Tensor) -> Tensor:
-        """Map a chunk of floats `(N, B)` to places in `classes`, or −1 to reject."""
-        return self._scores(x).argmax(-1)
+        """Map a chunk `(N, B)` in its stored dtype to places in `classes`, or −1 to reject."""
+        return self._scores(as_float(x)).argmax(-1)
 
     def _predict(self, x: Tensor) -> Tensor:
         """Map any number of pixels `(N, B)`, in their stored dtype, to places in `classes`."""
-
-        def decide(chunk: Tensor) -> Tensor:
-            index = self._decide(as_float(chunk))
-            if chunk.is_floating_point():
-                # A sum is finite only if every band is, and costs less than testing each.
-                index = index.where(as_float(chunk).sum(-1).isfinite(), -1)
-            return index
-
-        return self._in_chunks(decide, x)
+        return self._in_chunks(lambda chunk: self._decide(chunk).where(has_data(chunk), -1), x)
 
     @torch.no_grad()
     def _in_chunks(self, function: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:

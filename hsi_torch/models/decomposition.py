@@ -7,7 +7,6 @@ from torch.nn.functional import logsigmoid
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.head import Head, as_head
 from hsi_torch.part import Spec
-from hsi_torch.pixels import as_float
 from hsi_torch.stats.sample import Sample
 
 
@@ -50,14 +49,8 @@ class Decomposition(Classifier):
         """Map the head's answers `(N, K)` to places in `classes`."""
         raise NotImplementedError
 
-    def _predict(self, x: Tensor) -> Tensor:
-        def decide(chunk: Tensor) -> Tensor:
-            index = self._choose(self.head.answer(chunk))
-            if chunk.is_floating_point():
-                index = index.where(as_float(chunk).sum(-1).isfinite(), -1)
-            return index
-
-        return self._in_chunks(decide, x)
+    def _decide(self, x: Tensor) -> Tensor:
+        return self._choose(self.head.answer(x))
 
 
 def log_likelihoods(odds: Tensor, sides: Tensor) -> Tensor:

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from hsi_torch.errors import InputError
 from hsi_torch.features.transform import Transform
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.part import FittedParts, Part, Spec, build
+from hsi_torch.part import FittedParts, Part, Spec, build, build_all
 from hsi_torch.pixels import as_float
 from hsi_torch.stats.sample import Sample
 
@@ -56,9 +56,8 @@ class ClassifierHead(Head):
         self, classifier: Classifier | Spec = "gaussian", features: Sequence[Transform | Spec] = ()
     ) -> None:
         super().__init__()
-        steps = [features] if isinstance(features, str | dict | Part) else features or ()
         self.classifier = build(classifier, Classifier)
-        self.features: Any = nn.ModuleList(build(step, Transform) for step in steps)
+        self.features: Any = build_all(features, Transform)
         if any(part.halo for part in (self.classifier, *self.features)):
             raise InputError(
                 "A head sees single pixels. Put spatial steps in a pipeline around it."

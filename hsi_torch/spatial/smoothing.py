@@ -8,11 +8,11 @@ from torch import Tensor
 
 from hsi_torch.errors import NotFittedError, check_number, silence
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.models.svm.thinning import thinned
 from hsi_torch.part import Spec, build
 from hsi_torch.spatial.edges import MOST_LEVELS, Edges, Links, reach, spread
 from hsi_torch.spatial.step import Smoother, check_image
 from hsi_torch.stats.sample import Sample
+from hsi_torch.stats.thinning import thinned
 from hsi_torch.stats.validation import (
     clearly_less,
     matched_sharpness,

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from hsi_torch.errors import InputError, check_choice
 from hsi_torch.features.select import Select
+from hsi_torch.lists import listed
 from hsi_torch.spatial.step import SpatialTransform
 from hsi_torch.spatial.windows import check_window, window_max, window_mean, window_min
 from hsi_torch.stats.sample import Sample
@@ -35,12 +36,11 @@ class Texture(SpatialTransform):
     ) -> None:
         super().__init__()
         check_window(size, border)
-        statistics = [statistics] if isinstance(statistics, str) else statistics
-        if not isinstance(statistics, Sequence) or not statistics:
+        if not (statistics := listed(statistics)):
             raise InputError(f"statistics must list mean, deviation or range, not {statistics!r}.")
         for name in statistics:
             check_choice("texture", name, _STATISTICS)
-        self.size, self.statistics, self.keep, self.border = size, list(statistics), keep, border
+        self.size, self.statistics, self.keep, self.border = size, statistics, keep, border
         self.select = None if bands is None else Select(bands)
         self.bands = self.select and self.select.bands
 

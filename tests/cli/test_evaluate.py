@@ -11,8 +11,8 @@ from sklearn.metrics import accuracy_score, cohen_kappa_score
 import hsi_torch as hsi
 from hsi_torch.cli.evaluate import main
 from hsi_torch.io.grid import Grid
-from hsi_torch.io.maps import save_map
 from hsi_torch.legend import Legend
+from tests.rasters import save_map
 
 GRID = Grid(20, 30, Affine(10, 0, 400_000, 0, -10, 5_800_000), CRS.from_epsg(32633))
 LEGEND = Legend({43: "oak", 300: "ash"}).complete([43, 300])

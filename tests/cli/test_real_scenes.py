@@ -12,8 +12,8 @@ from hsi_torch.cli.train import main
 from hsi_torch.data.example import indian_pines
 from hsi_torch.io.cubes import open_cube
 from hsi_torch.io.grid import Grid
-from hsi_torch.io.maps import save_map
 from hsi_torch.legend import Legend
+from tests.rasters import save_map
 
 
 def train(out, image, labels):

@@ -98,7 +98,7 @@ def test_the_users_own_config_is_not_replaced_unasked(tmp_path, capsys):
 
 
 def test_an_input_is_never_replaced(tmp_path, capsys):
-    from hsi_torch.io.maps import save_map
+    from tests.rasters import save_map
 
     settings = scene_files(tmp_path)
     legend = hsi.open_cube(tmp_path / "cube.npy").legend.complete([3, 43, 65, 300])

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from statistics import fmean
-from typing import Any
 
 from hsi_torch.errors import suggest
 from hsi_torch.evaluation.results import Results
 from hsi_torch.evaluation.sections import Rows, Section, section
+from hsi_torch.lists import listed
 from hsi_torch.models.hierarchy.classifier import TreeClassifier
 from hsi_torch.models.hierarchy.tree import ClassTree
 
@@ -38,7 +38,7 @@ def named_groups(model: TreeClassifier, results: Results) -> Section | None:
     codes = model.classes.tolist()
     places = {str(code): k for k, code in enumerate(codes)}
     places |= {results.key.names.get(code, str(code)): k for k, code in enumerate(codes)}
-    members = {name: _listed(classes) for name, classes in named.items()}
+    members = {name: list(map(str, listed(classes))) for name, classes in named.items()}
     groups = {name: {places[c] for c in group if c in places} for name, group in members.items()}
     distances = leaf_distances(model.tree, {name: sorted(group) for name, group in groups.items()})
     cells = [[label, f"{mean:.2f}"] for label, mean in distances.items()]
@@ -53,7 +53,3 @@ def named_groups(model: TreeClassifier, results: Results) -> Section | None:
         "your groups has distances between them well above those within them."
     )
     return Section(_TITLE, [explanation, Rows(["Classes", "Mean distance"], cells), *unknown])
-
-
-def _listed(classes: Any) -> list[str]:
-    return [str(member) for member in (classes if isinstance(classes, list | tuple) else [classes])]

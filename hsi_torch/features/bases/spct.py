@@ -40,9 +40,8 @@ class SPCT(Basis):
         blocks = (overall[a:b, a:b] for a, b in pairwise([0, *cuts, sample.bands]))
         offered = torch.block_diag(*(self._leading(block) for block in blocks))
         covariances = offered.T @ class_covariances(sample) @ offered
-        return offered[
-            :, _most_distant(sample.moments.means @ offered, covariances, self.components)
-        ]
+        means = sample.moments.means @ offered
+        return offered[:, _most_distant(means, covariances, self.components)]
 
     def _leading(self, covariance: Tensor) -> Tensor:
         spectrum, directions = torch.linalg.eigh(covariance)

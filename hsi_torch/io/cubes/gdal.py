@@ -85,9 +85,8 @@ class GdalCube(Cube):
 
     def _mask_window(self, rows: slice, cols: slice) -> np.ndarray:
         with self._lock, small_cache():
-            return (
-                self._dataset.read_masks(1, window=Window.from_slices(rows, cols))[..., None] == 0
-            )
+            levels = self._dataset.read_masks(1, window=Window.from_slices(rows, cols))
+        return levels[..., None] == 0
 
     def _describe_bands(self) -> None:
         dataset = self._dataset

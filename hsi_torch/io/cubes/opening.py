@@ -18,6 +18,7 @@ from hsi_torch.io.cubes.npy import NpyCube, open_npz
 from hsi_torch.io.cubes.stack import StackedCube
 from hsi_torch.io.envi_files import distinct_rasters, find_data, find_header
 from hsi_torch.io.paths import find_paths
+from hsi_torch.lists import listed
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -57,7 +58,7 @@ def open_cube(
         raise InputError(
             f"A cube is a path, a list of paths or an (H, W, B) array, not {source!r:.60}."
         )
-    names = [variable] if variable is None or isinstance(variable, str) else variable
+    names = listed(variable) or [None]
     parts = [
         part for pattern in patterns for part in _open_matches(find_paths(pattern), names, one_band)
     ]

@@ -24,14 +24,13 @@ _FIELD_VALUES = 12
 def describe_class_raster(raster: Cube) -> Summary | None:
     """Count each class of a label raster or a map. Return None if it seems to be neither."""
     counts: Counter[int] = Counter()
+    most = max(_FEW_CLASSES, len(raster.legend.colours) + 1, len(raster.legend.names) + 1)
     for _, _, values, valid in aligned_blocks(raster, raster.grid):
         codes, sizes = np.unique(values[valid], return_counts=True)
         if (codes.astype(float) % 1).any():
             return None
         counts.update(dict(zip(map(int, codes.tolist()), sizes.tolist(), strict=True)))
-        if len(counts) > max(
-            _FEW_CLASSES, len(raster.legend.colours) + 1, len(raster.legend.names) + 1
-        ):
+        if len(counts) > most:
             return None
     # In labels 0 is unlabelled. In a map that has another nodata value, it is a named class.
     if raster.nodata is None or 0 not in raster.legend.names:

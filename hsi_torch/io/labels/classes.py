@@ -18,7 +18,7 @@ _WHOLE = re.compile(r"([+-]?[0-9]{1,15})([.,]0{1,2}|\.0{4,})?")
 _FRACTION = re.compile(r"[+-]?[0-9]*[.,][0-9]+([eE][+-]?[0-9]+)?")
 
 
-class Classified(Protocol):
+class HasClasses(Protocol):
     """Labels or a table: anything whose classes can be renumbered."""
 
     @property
@@ -30,7 +30,7 @@ class Classified(Protocol):
     def with_classes(self, codes: np.ndarray, legend: Legend) -> Self: ...
 
 
-T = TypeVar("T", bound=Classified)
+T = TypeVar("T", bound=HasClasses)
 
 
 def clean(value: object) -> str:
@@ -104,7 +104,7 @@ def share_classes(sets: Sequence[T], legend: Legend | None = None) -> list[T]:
     return [item.with_classes(codes, shared) for item, codes in zip(sets, recoded, strict=True)]
 
 
-def _numbered_otherwise(item: Classified, known: dict[int, str]) -> bool:
+def _numbered_otherwise(item: HasClasses, known: dict[int, str]) -> bool:
     own, known_names = item.legend.names, set(known.values())
     moved = [c for c, name in own.items() if name in known_names and known.get(c) != name]
     if not moved or not np.isin(item.codes, list(own)).all():

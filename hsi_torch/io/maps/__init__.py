@@ -1,6 +1,6 @@
 """Class maps and score rasters, in the format that their extension names."""
 
 from hsi_torch.io.maps.layout import Layout
-from hsi_torch.io.maps.writer import RasterWriter, check_output, create_raster, save_map
+from hsi_torch.io.maps.writer import RasterWriter, check_output, create_raster
 
-__all__ = ["Layout", "RasterWriter", "check_output", "create_raster", "save_map"]
+__all__ = ["Layout", "RasterWriter", "check_output", "create_raster"]

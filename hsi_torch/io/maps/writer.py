@@ -13,7 +13,6 @@ import numpy as np
 
 from hsi_torch.errors import InputError
 from hsi_torch.io.atomic import atomic_file
-from hsi_torch.io.grid import Grid
 from hsi_torch.io.maps.envi import Envi
 from hsi_torch.io.maps.format import Format
 from hsi_torch.io.maps.geotiff import GeoTiff
@@ -21,7 +20,6 @@ from hsi_torch.io.maps.layout import Layout
 from hsi_torch.io.maps.npy import Npy
 from hsi_torch.io.maps.png import Png
 from hsi_torch.io.raw import INTERLEAVES, RawArray
-from hsi_torch.legend import Legend
 
 _FORMATS: dict[str, Format] = {
     **dict.fromkeys((".tif", ".tiff"), GeoTiff()),
@@ -65,14 +63,6 @@ def create_raster(path: str | os.PathLike[str], layout: Layout) -> Iterator[Rast
         for suffix in (".ovr", ".aux.xml"):
             if not staged.with_name(data.name + suffix).exists():
                 data.with_name(data.name + suffix).unlink(missing_ok=True)
-
-
-def save_map(
-    path: str | os.PathLike[str], codes: np.ndarray, grid: Grid, legend: Legend, unclassified: int
-) -> None:
-    """Write an `(H, W)` map that is already in memory."""
-    with create_raster(path, Layout.of_classes(grid, legend, unclassified)) as writer:
-        writer.write(slice(0, grid.height), slice(0, grid.width), codes)
 
 
 def check_output(path: Path, inputs: Iterable[Path], overwrite: bool) -> list[Path]:

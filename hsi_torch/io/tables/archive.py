@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hsi_torch.errors import InputError, suggest
+from hsi_torch.io.cubes.bands import nanometres
 from hsi_torch.io.tables.table import Table, check_band_count, labelled_table
 from hsi_torch.limits import check_memory
 
@@ -32,7 +33,7 @@ def read_archive(path: Path, label_column: str | None) -> Table:
     if wavelengths is not None:
         if wavelengths.shape != x.shape[1:] or wavelengths.dtype.kind not in "iuf":
             raise InputError(f"{path.name} has {x.shape[1]} bands but not as many wavelengths.")
-        wavelengths = wavelengths * (1000.0 if wavelengths.max() < 100 else 1.0)
+        wavelengths = nanometres(wavelengths, None, x.shape[1], path.name)
     return labelled_table(
         x.astype(x.dtype.newbyteorder("="), copy=False),
         y.astype(int) if y.dtype == bool else y,

@@ -88,9 +88,8 @@ def header_wavelengths(names: Sequence[str]) -> np.ndarray | None:
         return None
     if values.min() >= 200:
         return values
-    return (
-        1000 * values if values.min() >= 0.2 and values.max() < 20 and (values % 1).any() else None
-    )
+    in_micrometres = values.min() >= 0.2 and values.max() < 20 and (values % 1).any()
+    return 1000 * values if in_micrometres else None
 
 
 def _key(name: str) -> str:

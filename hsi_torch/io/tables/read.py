@@ -10,6 +10,7 @@ from hsi_torch.io.tables.archive import read_archive
 from hsi_torch.io.tables.delimited import read_delimited
 from hsi_torch.io.tables.library import read_library
 from hsi_torch.io.tables.table import Table
+from hsi_torch.lists import listed
 
 _DECIMALS = {None: None, "point": ".", "comma": ","}
 _WORKBOOKS = (".xls", ".xlsx", ".ods")
@@ -47,13 +48,9 @@ def read_table(
         elif suffix in (".sli", ".hdr", ".esl"):
             table = read_library(path, label)
         else:
-            return read_delimited(path, label, _listed(bands), _listed(ignore), _DECIMALS[decimal])
+            return read_delimited(path, label, listed(bands), listed(ignore), _DECIMALS[decimal])
     except OSError as error:
         raise InputError(f"Cannot read the table {path}: {error.strerror}.") from error
-    if _listed(ignore) or (bands and len(_listed(bands)) != table.x.shape[1]):
+    if listed(ignore) or (bands and len(listed(bands)) != table.x.shape[1]):
         raise InputError(f"{path.name} has no named columns for bands or ignore to choose from.")
     return table
-
-
-def _listed(names: Sequence[str] | None) -> list[str]:
-    return [str(names)] if isinstance(names, str | int) else list(names or ())

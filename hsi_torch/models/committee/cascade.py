@@ -7,11 +7,12 @@ import torch
 from torch import Tensor, nn
 
 from hsi_torch.errors import InputError, check_number
+from hsi_torch.lists import listed
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.models.committee.members import listed
 from hsi_torch.models.committee.stage import Stage
 from hsi_torch.models.committee.threshold import Threshold
 from hsi_torch.part import Spec, build
+from hsi_torch.pixels import as_float
 from hsi_torch.stats.parzen import parzen_densities
 from hsi_torch.stats.sample import Sample
 
@@ -47,7 +48,7 @@ class Cascade(Classifier):
         super().__init__()
         self.stages: Any = nn.ModuleList(build(stage, Stage).clone() for stage in listed(stages))
         self.last = Stage(rest)
-        self.plot = [plot] if isinstance(plot, int) else listed(plot)
+        self.plot = listed(plot)
         for feature in self.plot:
             check_number("A feature to plot", feature, least=0, whole=True)
         self.declare("tally", "plotted", "points", "densities")
@@ -107,4 +108,4 @@ class Cascade(Classifier):
         return torch.stack(claims).logsumexp(0)
 
     def _decide(self, x: Tensor) -> Tensor:
-        return self.route(x)[1]
+        return self.route(as_float(x))[1]

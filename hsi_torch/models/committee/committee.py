@@ -9,13 +9,13 @@ import torch
 from torch import Tensor, nn
 
 from hsi_torch.errors import InputError, check_choice, check_number, warn
+from hsi_torch.lists import listed
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.committee.boosting import fit_boosted
 from hsi_torch.models.committee.combiners import Combiner
 from hsi_torch.models.committee.members import (
     fit_bagged,
     kind_of,
-    listed,
     opinions_of,
     pixelwise,
     reseeded,
@@ -112,6 +112,9 @@ class Committee(GradientClassifier):
         taught = self._taught(sample)
         self.fitted[0].adopt(taught)
         return self.fitted[0].start(taught)
+
+    def perturbed(self, *batch: Tensor) -> Sequence[Tensor]:
+        return self.fitted[0].perturbed(*batch)
 
     def loss(self, *batch: Tensor) -> Tensor:
         return self.fitted[0].loss(*batch)

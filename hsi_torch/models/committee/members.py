@@ -53,8 +53,3 @@ def fit_bagged(members: Sequence[Classifier], sample: Sample, seed: int) -> None
     generator = torch.Generator().manual_seed(seed)
     for member in members:
         member.fit_sample(resampled(sample, bootstrap(sample.index, generator)))
-
-
-def listed(parts: Any) -> list[Any]:
-    """Return a setting that holds one part, none or several, as a list."""
-    return list(parts) if isinstance(parts, list | tuple) else [parts] if parts else []

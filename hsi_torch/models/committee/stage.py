@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from hsi_torch.errors import InputError, suggest
+from hsi_torch.lists import listed
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.committee.members import pixelwise
 from hsi_torch.part import FittedParts, Part, Spec
@@ -75,10 +76,10 @@ def listed_classes(classes: Classes) -> list[int | str] | None:
     """Return a stage's classes as a list, or refuse the setting."""
     if classes is None:
         return None
-    items = [classes] if isinstance(classes, int | str) else classes
-    if not (isinstance(items, Sequence) and items and all(isinstance(c, int | str) for c in items)):
+    items = listed(classes)
+    if not (items and all(isinstance(c, int | str) for c in items)):
         raise InputError(f"classes must list class codes or names, not {classes!r}.")
-    return list(items)
+    return items
 
 
 def class_mask(classes: Sequence[int | str], sample: Sample, open_classes: Tensor) -> Tensor:

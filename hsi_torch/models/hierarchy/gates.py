@@ -43,10 +43,8 @@ class GateHead(Head):
         return 2 * self.offset.numel()
 
     def fit_sides(self, sample: Sample, sides: Tensor) -> Self:
-        fisher, pooled = (
-            self.initial.clone().fit_sides(sample, sides),
-            stable_pooled(sample.moments),
-        )
+        fisher = self.initial.clone().fit_sides(sample, sides)
+        pooled = stable_pooled(sample.moments)
         pixels = (sides != 0) * sample.moments.counts
         middles = pixels @ sample.moments.means / pixels.sum(1, keepdim=True) - sample.mean
         self.centre, self.white = sample.mean, whitening(pooled)

@@ -14,8 +14,8 @@ from scipy import ndimage
 from hsi_torch.errors import InputError, InputWarning
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import alignment, read_labels
-from hsi_torch.io.maps import save_map
 from hsi_torch.legend import Legend
+from tests.rasters import save_map
 
 pytestmark = pytest.mark.filterwarnings("error::hsi_torch.errors.InputWarning")
 

@@ -11,9 +11,9 @@ from rasterio.crs import CRS
 from hsi_torch.errors import InputError, InputWarning
 from hsi_torch.io.cubes import open_cube
 from hsi_torch.io.grid import Grid
-from hsi_torch.io.maps import Layout, check_output, create_raster, save_map
+from hsi_torch.io.maps import Layout, check_output, create_raster
 from hsi_torch.legend import Legend
-from tests.rasters import UTM, open_raster, ramp, read_raster, snapshot, write_envi
+from tests.rasters import UTM, open_raster, ramp, read_raster, save_map, snapshot, write_envi
 
 NORTH_UP = UTM["transform"]
 GRID = Grid(5, 7, NORTH_UP, CRS.from_string(UTM["crs"]))

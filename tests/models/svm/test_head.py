@@ -13,7 +13,6 @@ from hsi_torch.models.svm.calibration import fit_slope
 from hsi_torch.models.svm.head import SupportVectorHead
 from hsi_torch.models.svm.kernels import RadialKernel
 from hsi_torch.models.svm.search import GridSearch
-from hsi_torch.models.svm.thinning import thin
 from hsi_torch.stats.sample import Sample
 from tests.contract import ClassifierContract
 from tests.synthetic import spectra
@@ -150,13 +149,6 @@ def test_too_large_a_kernel_is_refused(monkeypatch):
     monkeypatch.setattr("psutil.virtual_memory", lambda: type("Memory", (), {"available": 2**26}))
     with pytest.raises(InputError, match="exact_pixels"):
         PairwiseClassifier(SupportVectorHead(folds=0)).fit(*rings(3000, 0))
-
-
-def test_thinning_takes_only_from_large_classes():
-    index = torch.arange(3).repeat_interleave(torch.tensor([100, 4, 50]))
-    assert index[thin(index, 44, 0)].bincount().tolist() == [20, 4, 20]
-    assert index[thin(index, 2, 0)].bincount().tolist() == [2, 2, 2]
-    assert len(thin(index, 44, 0).unique()) == 44
 
 
 def test_without_standardising_faint_bands_stay_faint():

@@ -8,6 +8,7 @@ from torch import Tensor
 from hsi_torch.models.gaussian.fast.checked import CheckedPlan, matmul_dtype
 from hsi_torch.models.gaussian.fast.staircase import Staircase
 from hsi_torch.models.gaussian.rule import GaussianRule
+from hsi_torch.pixels import as_float
 
 _TAME = 1e15  # a bound below this means that nothing has overflowed
 _WORTH_PRUNING = 0.6  # of the dense products: gathering costs the rest
@@ -67,7 +68,7 @@ class BatchedPlan(CheckedPlan):
     def _centred(self, x: Tensor) -> Tensor:
         """Return (1, y), `(N, 1 + B)`. The 1 carries the offsets through the products."""
         stairs = self.stairs
-        x = x.double() if x.itemsize > 2 and x.dtype != torch.float32 else x.float()
+        x = as_float(x)
         if self.prune:
             x = x.gather(1, stairs.order.expand(len(x), -1))
         y = x.new_empty(len(x), 1 + x.shape[1])

@@ -1,9 +1,12 @@
 """What the torch plans share: a quick answer where it is certain, and the rule elsewhere."""
 
+from operator import itemgetter
+
 import torch
 from torch import Tensor
 
 from hsi_torch.models.gaussian.rule import GaussianRule
+from hsi_torch.pixels import rearranged
 
 BLOCK = 256  # `_attempt` gets whole blocks of this many pixels
 
@@ -34,12 +37,12 @@ class CheckedPlan:
                 some = slice(first, first + self.chunk)
                 pixels, count = x[some], len(labels[some])
                 if count % BLOCK:
-                    pixels = torch.cat([pixels, pixels[:1].expand(-count % BLOCK, -1)])
+                    pixels = rearranged(pixels, _padded)
                 index, certain = (answer.flatten()[:count] for answer in self._attempt(pixels))
                 sure[some] = certain
                 torch.index_select(codes, 0, index, out=labels[some])
         for doubtful in sure.logical_not_().nonzero()[:, 0].split(self.chunk):
-            pixels = x[doubtful].double()
+            pixels = rearranged(x, itemgetter(doubtful)).double()
             finite = pixels.isfinite().all(1)  # nodata can be half of a scene
             index = torch.full_like(doubtful, -1)
             index[finite] = self.rule.decide(pixels[finite])
@@ -59,6 +62,10 @@ class CheckedPlan:
         tally = self._tally.to(lower.dtype).expand(*lower.shape[:-2], -1, -1)
         count, place = (tally @ lower.le_(upper[..., None, :])).unbind(-2)
         return place.clamp_(max=lower.shape[-2] - 1).long(), count == 1
+
+
+def _padded(x: Tensor) -> Tensor:
+    return torch.cat([x, x[:1].expand(-len(x) % BLOCK, -1)])
 
 
 def matmul_dtype(device: torch.device) -> torch.dtype:

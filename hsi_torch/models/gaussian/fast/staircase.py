@@ -134,9 +134,8 @@ def _slack(factors: Tensor, offsets: Tensor, means: Tensor, in_turn: bool) -> Te
     terms = torch.cat([offsets[..., None], factors], 2).mul_(roundings)
     in_float64 = 2.0**-48 * bands * torch.linalg.matrix_norm(factors) * (1 + means.norm(dim=-1))
     # The 1% covers second-order terms and the rounding of the bound; the last term, underflow.
-    return (1.01 * UNIT * absolute_norm(terms) + in_float64 + 2.0**-40).nan_to_num(
-        torch.inf, torch.inf
-    )
+    slack = 1.01 * UNIT * absolute_norm(terms) + in_float64 + 2.0**-40
+    return slack.nan_to_num(torch.inf, torch.inf)
 
 
 def absolute_norm(matrices: Tensor) -> Tensor:

@@ -13,7 +13,6 @@ def first_equals(x: Tensor) -> Tensor:
     weights = torch.randint(1, 2**30, (len(x), 1), generator=torch.Generator().manual_seed(0))
     keys, group = (x * weights.to(x)).sum(0).nan_to_num().unique(return_inverse=True)
     own = torch.arange(x.shape[1], device=x.device)
-    first = own.new_empty(len(keys)).scatter_reduce(0, group, own, "amin", include_self=False)[
-        group
-    ]
+    least = own.new_empty(len(keys)).scatter_reduce(0, group, own, "amin", include_self=False)
+    first = least[group]
     return first.where((x[:, first] == x).all(0), own)

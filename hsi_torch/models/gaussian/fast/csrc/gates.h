@@ -1,4 +1,4 @@
-/* From a group's projections to its likeliest classes, as fisher_head.py and decomposition.py say. */
+/* From a group's projections to its likeliest classes: see fisher_head.py and decomposition.py. */
 
 INLINE vec magnitude(vec a) { return (vec)((ivec)a & INT32_MAX); }
 
@@ -9,8 +9,8 @@ INLINE vec softplus_of_negative(vec a) {
     vec f = AS(vec, n) * 0.69314718f - a, power = splat(1);
     UNROLLED for (int i = 6; i > 0; i--) power = 1 + power * f * (1.0f / (float)i);
     vec e = power * (vec)((127 - n) << 23), s = e / (2 + e), series = splat(0);
-    UNROLLED for (int i = 13; i > 0; i -= 2) series = 2.0f / (float)i + series * s * s; /* 2 atanh s */
-    return series * s;
+    UNROLLED for (int i = 13; i > 0; i -= 2) series = 2.0f / (float)i + series * s * s;
+    return series * s; /* 2 atanh s */
 }
 
 /* `z` is (rows, GROUP), and `scores` has room for (C, GROUP). */
@@ -35,7 +35,8 @@ static void gate_group(const Job *job, const vec *z, vec *scores, ptrdiff_t firs
         const int8_t *side = g.sides + (ptrdiff_t)k * classes;
         for (int c = 0; c < classes; c++)
             if (side[c])
-                UNROLLED for (int v = 0; v < VECTORS; v++) scores[c * VECTORS + v] += sides[side[c] < 0][v];
+                UNROLLED for (int v = 0; v < VECTORS; v++)
+                    scores[c * VECTORS + v] += sides[side[c] < 0][v];
     }
     int32_t leaders[GROUP];
     UNROLLED for (int v = 0; v < VECTORS; v++) {

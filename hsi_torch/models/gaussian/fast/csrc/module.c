@@ -164,8 +164,9 @@ static PyObject *project(PyObject *module, PyObject *args) {
     Py_buffer a[ARRAYS] = {0};
     PyObject *pixels, *result = NULL;
     int lanes, threads;
-    if (!PyArg_ParseTuple(args, "Ow*iiiy*y*y*y*|y*y*y*", &pixels, &a[LABELS], &lanes, &threads, &job.chunk,
-                          &a[PLACES], &a[CENTRE], &a[SCALE], &a[PANELS], &a[TERMS], &a[SIDES], &a[BIASES]))
+    if (!PyArg_ParseTuple(args, "Ow*iiiy*y*y*y*|y*y*y*", &pixels, &a[LABELS], &lanes, &threads,
+                          &job.chunk, &a[PLACES], &a[CENTRE], &a[SCALE], &a[PANELS], &a[TERMS],
+                          &a[SIDES], &a[BIASES]))
         return NULL;
     if (PyObject_GetBuffer(pixels, &a[PIXELS], PyBUF_RECORDS_RO) == 0)
         result = finish(&job, assemble_projection(&job, a), lanes, threads);

@@ -7,11 +7,13 @@ INLINE void project_rows(int rows, int from, int to, int bands, const float *w, 
                          float *out, ptrdiff_t step) {
     vec z[ROWS][VECTORS];
     UNROLLED for (int r = 0; r < rows; r++)
-        UNROLLED for (int v = 0; v < VECTORS; v++) z[r][v] = from ? ((vec *)(out + r * step))[v] : splat(0);
+        UNROLLED for (int v = 0; v < VECTORS; v++)
+            z[r][v] = from ? ((vec *)(out + r * step))[v] : splat(0);
     y += from * VECTORS;
     for (ptrdiff_t j = from; j < to; j++, y += VECTORS)
         UNROLLED for (int v = 0; v < VECTORS; v++)
-            UNROLLED for (int r = 0; r < rows; r++) z[r][v] = madd(z[r][v], splat(w[r * bands + j]), y[v]);
+            UNROLLED for (int r = 0; r < rows; r++)
+                z[r][v] = madd(z[r][v], splat(w[r * bands + j]), y[v]);
     UNROLLED for (int r = 0; r < rows; r++)
         UNROLLED for (int v = 0; v < VECTORS; v++) ((vec *)(out + r * step))[v] = z[r][v];
 }
@@ -26,7 +28,8 @@ static void project_group(const Job *job, const vec *y, float *z, ptrdiff_t step
         ptrdiff_t k = 0;
         for (; k + ROWS <= rows; k += ROWS)
             project_rows(ROWS, from, to, bands, weight + k * bands, y, z + k * step, step);
-        for (; k < rows; k++) project_rows(1, from, to, bands, weight + k * bands, y, z + k * step, step);
+        for (; k < rows; k++)
+            project_rows(1, from, to, bands, weight + k * bands, y, z + k * step, step);
     }
 }
 
@@ -38,8 +41,9 @@ static void project_chunks(Job *job, Scratch *s) {
         for (ptrdiff_t n = first; n < first + pixels; n += GROUP) {
             const int count = at_most(first + pixels - n, GROUP);
             load_group(job, n, count, s->columns, s->radius);
-            project_group(job, (vec *)s->columns, p.out ? p.out + n : s->scores, p.out ? p.step : GROUP);
-            if (!p.out) gate_group(job, (vec *)s->scores, (vec *)s->scores + p.rows * VECTORS, n, count);
+            float *z = p.out ? p.out + n : s->scores;
+            project_group(job, (vec *)s->columns, z, p.out ? p.step : GROUP);
+            if (!p.out) gate_group(job, (vec *)z, (vec *)z + p.rows * VECTORS, n, count);
         }
         done += pixels;
     }
