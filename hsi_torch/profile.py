@@ -15,6 +15,7 @@ class BandProfile:
         wavelengths: Band centres in nanometres.
         gain: The factor from stored to physical values that the file declared.
         offset: The declared offset. Neither is applied: models see stored values.
+        names: The headings of a table's columns.
     """
 
     low: list[float | None] | None = None
@@ -22,3 +23,4 @@ class BandProfile:
     wavelengths: list[float] | None = None
     gain: list[float] | None = None
     offset: list[float] | None = None
+    names: list[str] | None = None

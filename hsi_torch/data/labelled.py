@@ -92,7 +92,9 @@ class LabelledData:
         sites = Sites.from_codes(np.concatenate([table.y for table in tables]))
         wavelengths = None if train.wavelengths is None else train.wavelengths.tolist()
         reserved = np.arange(len(x)) >= len(train.x)
-        return cls(name, x, sites, reserved, train.legend, BandProfile(wavelengths=wavelengths))
+        names = None if train.band_names is None else list(train.band_names)
+        profile = BandProfile(wavelengths=wavelengths, names=names)
+        return cls(name, x, sites, reserved, train.legend, profile)
 
     def screened(self, bands: Tensor | None = None) -> "LabelledData":
         """Leave out the pixels that lack one of `bands`; by default, of those that most have."""

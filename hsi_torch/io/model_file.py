@@ -143,8 +143,8 @@ def _restore(description: dict[str, Any], tensors: dict[str, Tensor]) -> Classif
         {code: str(c["name"]) for code, c in entries.items() if c["name"] is not None},
         {code: _colour(c["colour"]) for code, c in entries.items() if c["colour"] is not None},
     )
-    bands = description["bands"].items()
-    model.profile = BandProfile(**{key: _per_band(values, model.bands) for key, values in bands})
+    bands = description["bands"]
+    model.profile = BandProfile(**{key: _per_band(key, bands[key], model.bands) for key in bands})
     # Parts take their tensors' shapes on trust, so see now that they fit together.
     if model.eval().log_posteriors(model.centre.float()[None, None]).shape != (1, 1, len(codes)):
         raise ValueError("its parts do not fit together")
@@ -156,7 +156,8 @@ def _colour(levels: list[int]) -> tuple[int, int, int]:
     return red, green, blue
 
 
-def _per_band(values: list[float | None] | None, bands: int) -> Any:
+def _per_band(key: str, values: list[Any] | None, bands: int) -> Any:
     if values is not None and len(values) != bands:
         raise ValueError(f"it describes {len(values)} bands, and has {bands}")
-    return values and [None if value is None else float(value) for value in values]
+    kind = str if key == "names" else float
+    return values and [None if value is None else kind(value) for value in values]

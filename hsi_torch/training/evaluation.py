@@ -54,6 +54,8 @@ def _table(model: Classifier, config: Mapping[str, Any]) -> tuple[LabelledData, 
     (table,) = share_classes([read_table(config["table"], **options)], _legend(model))
     if model.spatial:
         raise InputError("This model looks at neighbouring pixels. Give image= and labels=.")
+    if model.profile.names and not config["bands"]:
+        table = table.matched(model.profile.names, config["table"])
     if table.x.shape[1] != model.bands:
         raise InputError(
             f"The model takes {model.bands} bands, and {config['table']} has {table.x.shape[1]}. "

@@ -12,7 +12,9 @@ import hsi_torch as hsi
 from hsi_torch.cli.evaluate import main
 from hsi_torch.io.grid import Grid
 from hsi_torch.legend import Legend
+from tests.cli.runs import train
 from tests.rasters import save_map
+from tests.synthetic import spectra
 
 GRID = Grid(20, 30, Affine(10, 0, 400_000, 0, -10, 5_800_000), CRS.from_epsg(32633))
 LEGEND = Legend({43: "oak", 300: "ash"}).complete([43, 300])
@@ -116,3 +118,22 @@ def test_a_model_on_a_scene_and_on_a_table_with_names():
             [43, 300],
         )
         assert sum(metrics["calibration"]["pixels"]) == 600
+
+
+def test_a_tables_columns_are_matched_to_the_models_by_their_headings(capsys):
+    x, y = spectra(bands=3)
+
+    def write(name, headings, columns):
+        rows = np.column_stack([x[:, columns], y])
+        np.savetxt(name, rows, "%g", ",", header=f"{headings},class", comments="")
+
+    write("train.csv", "red,green,blue", [0, 1, 2])
+    train(Path("run"), "data=table", "data.train=train.csv", "model=gaussian")
+    write("shuffled.csv", "blue,spare,red,green", [2, 1, 0, 1])
+    write("renamed.csv", "red,g,b", [0, 1, 2])
+    same, *others = (
+        run("model=run", f"table={name}.csv", "overwrite=true")["confusion"]
+        for name in ("train", "shuffled", "renamed")
+    )
+    assert others == [same, same]
+    assert capsys.readouterr().err.count("'g' where the training table had 'green'") == 1

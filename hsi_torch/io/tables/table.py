@@ -1,6 +1,6 @@
 """Labelled spectra without positions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -39,6 +39,23 @@ class Table:
     def with_classes(self, codes: np.ndarray, legend: Legend) -> "Table":
         """Return the same spectra with other codes."""
         return replace(self, y=codes, legend=legend)
+
+    def matched(self, names: Sequence[str], source: str) -> "Table":
+        """Return the columns that a model was trained on, in its order, if headings tell them."""
+        own = list(self.band_names or ())
+        if not own or own == list(names):
+            return self
+        if len(set(names)) == len(names) and all(own.count(name) == 1 for name in names):
+            columns = [own.index(name) for name in names]
+            centres = None if self.wavelengths is None else self.wavelengths[columns]
+            return replace(self, x=self.x[:, columns], band_names=tuple(names), wavelengths=centres)
+        if len(own) == len(names):
+            ours, theirs = next(pair for pair in zip(own, names, strict=True) if len(set(pair)) > 1)
+            warn(
+                f"{source} has the column {ours!r} where the training table had {theirs!r}. "
+                "Its bands are taken in their order; bands=[…] gives another."
+            )
+        return self
 
 
 def labelled_table(
