@@ -54,16 +54,16 @@ def evaluate(config: Config) -> None:
 
 def _evaluate_map(config: Config) -> "Results":
     from hsi_torch.evaluation.maps import score_map
-    from hsi_torch.io.cubes import open_cube
+    from hsi_torch.io.cubes import open_cube, open_raster
     from hsi_torch.io.labels import read_labels
 
-    class_map = open_cube(config["map"], one_band=True)
+    class_map = open_raster(config["map"])
     choices = {key: config[f"label_{key}"] for key in ("column", "layer", "variable")}
     return score_map(
         class_map,
         read_labels(config["labels"], class_map.grid, **choices),
         image=config["image"] and open_cube(config["image"], variable=config["variable"]),
-        rival=config["compare"] and open_cube(config["compare"], one_band=True),
+        rival=config["compare"] and open_raster(config["compare"]),
         areas=config["areas"],
     )
 

@@ -9,7 +9,7 @@ from hsi_torch.data.sites import Sites
 from hsi_torch.evaluation.plots import data_url
 from hsi_torch.evaluation.results import Raster, Results
 from hsi_torch.io import preview
-from hsi_torch.io.cubes import Cube, open_cube
+from hsi_torch.io.cubes import Cube, open_raster
 from hsi_torch.legend import Legend
 
 MOST_SCENES = 12
@@ -74,7 +74,7 @@ def heat_map(shares: np.ndarray) -> str:
 
 
 def _open(raster: Raster | None) -> Cube | None:
-    return None if raster is None else open_cube(raster, one_band=True)
+    return None if raster is None else open_raster(raster)
 
 
 def _paint(

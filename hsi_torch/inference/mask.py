@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hsi_torch.errors import InputError
-from hsi_torch.io.cubes import Cube, CubeSource, open_cube
+from hsi_torch.io.cubes import Cube, CubeSource, open_raster
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.paths import find_paths
 from hsi_torch.io.raw import RawArray
@@ -34,7 +34,7 @@ def open_mask(source: "CubeSource | None", cube: Cube) -> Iterator[tuple[Mask | 
         path = find_paths(source)[0]
         yield _polygon_mask(vectors.read_shapes(path, cube.grid)), [path]
         return
-    raster = open_cube(source, one_band=True)
+    raster = open_raster(source)
     with tempfile.TemporaryDirectory() as folder:
         aligned = _align(raster, cube.grid, Path(folder, "mask"))
         yield (lambda rows, cols: aligned.read(rows, cols)[..., 0]), list(raster.paths)

@@ -35,9 +35,7 @@ _OTHER_INPUTS = {
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def open_cube(
-    source: CubeSource, *, variable: str | Sequence[str] | None = None, one_band: bool = False
-) -> Cube:
+def open_cube(source: CubeSource, *, variable: str | Sequence[str] | None = None) -> Cube:
     """Open a cube without reading its pixels.
 
     Args:
@@ -45,8 +43,16 @@ def open_cube(
             or NetCDF file; a list or glob of files with a band each; or an `(H, W, B)` array.
         variable: Which array of the file to take, if several could be the cube. A list of names
             takes a band from each.
-        one_band: Look for a two-dimensional array, such as labels, before a cube.
     """
+    return _open(source, variable, one_band=False)
+
+
+def open_raster(source: CubeSource, variable: str | None = None) -> Cube:
+    """Open labels, a mask or a map: of a file's arrays, a two-dimensional one before a cube."""
+    return _open(source, variable, one_band=True)
+
+
+def _open(source: CubeSource, variable: str | Sequence[str] | None, one_band: bool) -> Cube:
     if isinstance(source, Cube):
         return source
     if isinstance(source, np.ndarray):

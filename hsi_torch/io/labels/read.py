@@ -5,7 +5,7 @@ import os
 import numpy as np
 
 from hsi_torch.errors import InputError
-from hsi_torch.io.cubes import open_cube
+from hsi_torch.io.cubes import open_raster
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import vectors
 from hsi_torch.io.labels.envi_regions import read_region_text, read_region_xml
@@ -32,7 +32,7 @@ def read_labels(
         variable: The array in a MAT, NPZ or HDF5 file, if several could be labels.
     """
     if not isinstance(source, str | os.PathLike):
-        return read_raster(open_cube(source), grid)
+        return read_raster(open_raster(source), grid)
     path, *others = find_paths(source)
     if others:
         raise InputError(f"{source} matches {len(others) + 1} files. An image has one of labels.")
@@ -48,4 +48,4 @@ def read_labels(
             return read_region_text(path, grid)
     except OSError as error:
         raise InputError(f"Cannot read the labels {path}: {error.strerror}.") from error
-    return read_raster(open_cube(path, variable=variable, one_band=True), grid)
+    return read_raster(open_raster(path, variable), grid)

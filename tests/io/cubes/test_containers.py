@@ -9,7 +9,7 @@ import rasterio.shutil
 import scipy.io
 
 from hsi_torch.errors import InputError
-from hsi_torch.io.cubes import open_cube
+from hsi_torch.io.cubes import open_cube, open_raster
 from tests.rasters import ALL, UTM, ramp, write_tiff
 
 
@@ -40,7 +40,7 @@ def test_the_only_variable_that_fits_is_taken(tmp_path, name):
     path, labels = tmp_path / name, ramp("u1")[..., 0]
     SAVERS[name](path, {"scene": ramp("u2"), "gt": labels, "centres": np.arange(3.0)})
     np.testing.assert_array_equal(open_cube(path)[1:, 2:6], ramp("u2")[1:, 2:6], strict=True)
-    np.testing.assert_array_equal(open_cube(path, one_band=True)[:, :, 0], labels)
+    np.testing.assert_array_equal(open_raster(path)[:, :, 0], labels)
     np.testing.assert_array_equal(open_cube(path, variable=["gt", "gt"])[:, :, 1], labels)
 
 
