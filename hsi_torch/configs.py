@@ -48,7 +48,7 @@ def composed(name: str, overrides: Sequence[str]) -> Any:
     outer, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None
     try:
         with initialize_config_module(CONFIG_MODULE, version_base="1.3"):
-            return compose(name, list(overrides), return_hydra_config=True)
+            return compose(name, replacing(overrides), return_hydra_config=True)
     except MissingConfigException as error:
         group, _, choice = str(error.missing_cfg_file).rpartition("/")
         hint = suggest(choice, error.options or ())
@@ -60,6 +60,20 @@ def composed(name: str, overrides: Sequence[str]) -> Any:
         raise InputError(_explain(str(error), name, overrides)) from error
     finally:
         GlobalHydra.instance().hydra = outer
+
+
+def replacing(overrides: Sequence[str]) -> list[str]:
+    """Have a spec that names its `kind` replace a part. Hydra would keep the old part's settings.
+
+    >>> replacing(["model.head={kind: svm_head}", "seed=1"])
+    ['++model.head=null', 'model.head={kind: svm_head}', 'seed=1']
+    """
+    result = []
+    for override in overrides:
+        if whole := re.match(r"(model\.[\w.]+)=\{(?:[^{}]*,)?\s*kind\s*:", override):
+            result.append(f"++{whole[1]}=null")
+        result.append(override)
+    return result
 
 
 def resolved(config: Any) -> dict[str, Any]:

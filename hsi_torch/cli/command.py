@@ -10,7 +10,7 @@ from typing import Any
 from hsi_torch.cli.console import plain_errors, plain_warnings
 from hsi_torch.cli.quoting import quote_override
 from hsi_torch.cli.sweep import SWEEP_FLAGS, run_sweep
-from hsi_torch.configs import CONFIG_MODULE, composed, describe_keys, resolved
+from hsi_torch.configs import CONFIG_MODULE, composed, describe_keys, replacing, resolved
 from hsi_torch.errors import InputError
 
 Config = dict[str, Any]
@@ -88,7 +88,7 @@ class Command:
             self._run(config)
 
         # Hydra's parser wants the overrides together, so the flags and their values go first.
-        flags_first = sorted(arguments, key=lambda argument: bool(_OVERRIDE.match(argument)))
+        flags_first = sorted(replacing(arguments), key=lambda typed: bool(_OVERRIDE.match(typed)))
         typed, sys.argv = sys.argv, [sys.argv[0], *flags_first, *_QUIET_HYDRA]
         try:
             hydra.main(f"pkg://{CONFIG_MODULE}", self.name, version_base="1.3")(task)()

@@ -1,6 +1,7 @@
 """The Lightning modules: one that tests any model, and one for each way of fitting."""
 
 import hashlib
+import json
 from typing import Any
 
 import torch
@@ -11,6 +12,7 @@ from torchmetrics import MeanMetric
 from hsi_torch.errors import InputError
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.descent import GradientClassifier
+from hsi_torch.part import build
 from hsi_torch.pipeline import Pipeline
 from hsi_torch.stats.moments import Moments
 from hsi_torch.stats.sample import Sample
@@ -131,10 +133,13 @@ class GradientFit(_Fit):
         return loss
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["fingerprint"] = self.fingerprint
+        checkpoint["hsi_torch"] = {"model": json.dumps(self.model.spec()), "pixels": self.pixels}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        if checkpoint.get("fingerprint") != self.fingerprint:
+        stored = checkpoint.get("hsi_torch", {})
+        # Built anew, so that a setting which has been added since gets its default.
+        model = stored and build(json.loads(stored["model"]), Classifier)
+        if not model or (model.spec(), stored["pixels"]) != (self.model.spec(), self.pixels):
             raise InputError(
                 "The checkpoint is of a run with another model or other training pixels. "
                 "Give the settings of that run, or leave out resume=true."
@@ -144,11 +149,8 @@ class GradientFit(_Fit):
         self.learner.adopt(self.features)
         self.schedule = data.schedule = self.learner.start(self.features)
         self.trainer.fit_loop.max_epochs = self.schedule.epochs
-        digest = hashlib.sha256(repr(self.model.spec()).encode())
-        digest.update(
-            data.data.x[data.train].tobytes() + data.data.sites.codes[data.train].tobytes()
-        )
-        self.fingerprint = digest.hexdigest()
+        x, codes = data.data.x[data.train], data.data.sites.codes[data.train]
+        self.pixels = hashlib.sha256(x.tobytes() + codes.tobytes()).hexdigest()
 
     def _finish(self) -> None:
         self.learner.eval().zero_grad()

@@ -12,6 +12,7 @@ import hsi_torch as hsi
 from hsi_torch.cli.train import main
 from hsi_torch.configs import choices
 from tests.cli.runs import QUIET, finish, scene_files, start_training, table_files, train
+from tests.rasters import save_map
 from tests.synthetic import scene
 
 GAUSSIAN = "model=gaussian"
@@ -98,8 +99,6 @@ def test_the_users_own_config_is_not_replaced_unasked(tmp_path, capsys):
 
 
 def test_an_input_is_never_replaced(tmp_path, capsys):
-    from tests.rasters import save_map
-
     settings = scene_files(tmp_path)
     legend = hsi.open_cube(tmp_path / "cube.npy").legend.complete([3, 43, 65, 300])
     save_map(tmp_path / "map.tif", scene()[1], hsi.open_cube(tmp_path / "cube.npy").grid, legend, 0)
@@ -172,6 +171,12 @@ def test_a_sweep_ends_with_a_summary(tmp_path):
     rows = (out / "summary.csv").read_text().splitlines()
     assert len(rows) == 3
     assert "bhc" in (out / "summary.html").read_text()
+
+
+def test_a_spec_with_a_kind_replaces_the_part_in_a_sweep_too(tmp_path):
+    heads = "model.head={kind:fisher_head},{kind:fisher_head,directions:2}"
+    main(["-m", *table_files(tmp_path), "model=svm", heads, f"out={tmp_path}/s", QUIET])
+    assert [hsi.load(tmp_path / "s" / job).classifier.head.directions for job in "01"] == [1, 2]
 
 
 @pytest.mark.slow

@@ -1,26 +1,87 @@
-"""Stores a small model of each kind that has none yet: `python -m tests.stored.make`.
+"""Stores what later versions must still take: `python -m tests.stored.make`.
 
-A stored file is never made again. If a change breaks one, it would break users' files too.
+That is a small model of each kind, a run's config and checkpoint, and the names of the public
+interface. A stored file is never made again, and the list of names only grows. If a change breaks
+one of them, it would break users' files or programs too.
 """
 
+import inspect
+import shutil
+import tempfile
 import warnings
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
+import torch
 
 import hsi_torch as hsi
-from hsi_torch.configs import choices
-from tests.synthetic import scene
+from hsi_torch.configs import choices, composed
+from hsi_torch.interop.onnx import export_onnx
+from hsi_torch.interop.scikit_learn import SklearnClassifier
+from hsi_torch.registry import class_named, locations
+from tests.cli.runs import train
+from tests.synthetic import scene, spectra
 
 FOLDER = Path(__file__).parent
 # The name of each file, and what follows `model=` to make it.
 KINDS = {name: [name] for name in choices("model")} | {
     "gaussian_steps": ["gaussian", "features=[scale,mnf,texture,pca,fisher]", "calibrate=true"],
 }
+METHODS = ("fit", "predict", "forward", "log_posteriors", "clone", "from_parameters")
 
 
-def main():
-    warnings.simplefilter("ignore", hsi.InputWarning)
+def interface():
+    """Return a line for each public name, argument, setting and config key."""
+    calls = {name: getattr(hsi, name) for name in hsi.__all__ if not name.startswith("Input")}
+    calls |= {"export_onnx": export_onnx, "SklearnClassifier": SklearnClassifier}
+    calls |= {f"model.{name}": getattr(hsi.GaussianClassifier, name) for name in METHODS}
+    calls |= {f"kind {kind}": class_named(kind) for kind in locations()}
+    lines = {*hsi.__all__, *calls}
+    for name, call in calls.items():
+        arguments = inspect.signature(call).parameters.values()
+        named = [a for a in arguments if a.name != "self" and "VAR" not in a.kind.name]
+        for place, argument in enumerate(named):
+            by_place = argument.kind != argument.KEYWORD_ONLY and not name.startswith("kind")
+            lines.add(f"{name}: {argument.name}" + f" at {place}" * by_place)
+    for command in ("train", "predict", "evaluate"):
+        lines |= {f"hsi-{command} {key}" for key in composed(command, []) if key != "hydra"}
+    for group in ("data", "model", "split", "trainer", "logger", "experiment"):
+        for name in choices(group):
+            choice = f"{group}={name}"
+            keys = composed("train", [choice]).get(group) or ()
+            lines |= {choice, *(f"{choice} {key}" for key in keys)}
+    return lines
+
+
+def store_interface():
+    path = FOLDER / "interface.txt"
+    known = set(path.read_text().splitlines()) if path.exists() else set()
+    path.write_text("".join(f"{line}\n" for line in sorted(known | interface())))
+
+
+def store_run():
+    """Keep a network's config, its checkpoint after 4 of 6 epochs, and its answers after all."""
+    kept = FOLDER / "run"
+    if kept.exists():
+        return
+    (kept / "checkpoints").mkdir(parents=True)
+    x, y = spectra(12, noise=3)
+    np.savez(kept / "table.npz", X=x, y=y)
+    network = ["model=mlp", "model.hidden=[8]", "model.epochs=6", "checkpoint_every=4"]
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        shutil.copytree(kept, "run")
+        train(Path("run"), "data=table", "data.train=run/table.npz", "split=none", *network)
+        shutil.copy("run/config.yaml", kept)
+        np.save(kept / "scores.npy", hsi.load("run").log_posteriors(x))
+        checkpoint = torch.load("run/checkpoints/trial-0.ckpt")
+    callbacks = checkpoint["callbacks"]
+    for name in [name for name in callbacks if name.startswith("ModelCheckpoint")]:
+        del callbacks[name]  # it holds little but absolute paths
+    torch.save(checkpoint, kept / "checkpoints/trial-0.ckpt")
+
+
+def store_models():
     cube, labels = scene(bands=6, noise=3)
     cube[..., 2] = np.nan
     labels[::2], labels[:, ::3], labels[:, 1::3] = 0, 0, 0
@@ -36,4 +97,7 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", hsi.InputWarning)
+    store_models()
+    store_run()
+    store_interface()

@@ -1,0 +1,37 @@
+"""What earlier versions stored opens and answers as it did, and what they offered is there."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import hsi_torch as hsi
+from hsi_torch.cli.train import main
+from hsi_torch.models.neural.mlp import MLP
+from tests.stored.make import FOLDER, KINDS, interface
+
+
+@pytest.mark.parametrize("name", sorted({*KINDS, *(p.stem for p in FOLDER.glob("*.safetensors"))}))
+def test_a_stored_model_answers_as_it_did(name):
+    model = hsi.load(FOLDER / f"{name}.safetensors")
+    pixels, answers = np.load(FOLDER / "pixels.npy"), np.load(FOLDER / f"{name}.npz")
+    np.testing.assert_array_equal(model.predict(pixels), answers["codes"])
+    probabilities = model.log_posteriors(pixels).exp()
+    np.testing.assert_allclose(probabilities, np.exp(answers["scores"]), atol=1e-3)
+
+
+def test_a_stored_config_and_checkpoint_finish_their_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(FOLDER / "run", "run")
+    anneal, seen = MLP.anneal, []
+    monkeypatch.setattr(MLP, "anneal", lambda *given: (seen.append(given[2]), anneal(*given)))
+    main(["--config-dir", "run", "--config-name", "config", "resume=true", "overwrite=true"])
+    assert seen == [4 / 6, 5 / 6]
+    scores = hsi.load("run").log_posteriors(np.load("run/table.npz")["X"])
+    np.testing.assert_allclose(scores, np.load("run/scores.npy"), atol=1e-3)
+
+
+def test_the_interface_is_the_stored_one():
+    stored, present = set((FOLDER / "interface.txt").read_text().splitlines()), interface()
+    assert not stored - present, "users' programs may need these"
+    assert not present - stored, "if these are meant as promises, run tests.stored.make"
