@@ -33,7 +33,7 @@ static void by_pixel(const Job *job, ptrdiff_t first, float *columns) {
         switch (x.type) {
 #define BY_PIXEL(name, stored, wide)                                                        \
     case name:                                                                              \
-        for (int n = 0; n < GROUP; n += 4) {                        \
+        for (int n = 0; n < GROUP; n += 4) {                                                \
             typedef wide four __attribute__((vector_size(4 * sizeof(wide))));               \
             quad q[4];                                                                      \
             UNROLLED for (int i = 0; i < 4; i++) {                                          \
@@ -68,8 +68,8 @@ INLINE void prefetch(const Job *job, ptrdiff_t first) {
             __builtin_prefetch(start + at, 0, 2);
 }
 
-/* Fills `columns` with `count` pixels from `first` on, and gives their radii. */
-static void load_group(const Job *job, ptrdiff_t first, int count, float *columns, float *radius) {
+/* Fills `columns` with `count` pixels from `first` on. */
+static void load_columns(const Job *job, ptrdiff_t first, int count, float *columns) {
     if (count < GROUP) {
         memset(columns, 0, sizeof(float) * GROUP * (size_t)job->bands);
         by_band(job, first, job->pixels.pixel_step, count, columns);
@@ -80,7 +80,11 @@ static void load_group(const Job *job, ptrdiff_t first, int count, float *column
     else
         by_band(job, first, job->pixels.pixel_step, GROUP, columns);
     prefetch(job, first + GROUP);
+}
 
+/* The same, and gives their radii. */
+static void load_group(const Job *job, ptrdiff_t first, int count, float *columns, float *radius) {
+    load_columns(job, first, count, columns);
     vec squares[VECTORS];
     UNROLLED for (int v = 0; v < VECTORS; v++) squares[v] = splat(1);
     for (const vec *y = (vec *)columns; y < (vec *)columns + job->bands * VECTORS; y += VECTORS)

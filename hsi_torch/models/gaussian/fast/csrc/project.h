@@ -28,6 +28,8 @@ static void project_group(const Job *job, const vec *y, float *z, ptrdiff_t step
         ptrdiff_t k = 0;
         for (; k + ROWS <= rows; k += ROWS)
             project_rows(ROWS, from, to, bands, weight + k * bands, y, z + k * step, step);
+        for (; ROWS > 2 && k + 2 <= rows; k += 2)
+            project_rows(2, from, to, bands, weight + k * bands, y, z + k * step, step);
         for (; k < rows; k++)
             project_rows(1, from, to, bands, weight + k * bands, y, z + k * step, step);
     }
@@ -40,7 +42,7 @@ static void project_chunks(Job *job, Scratch *s) {
         int pixels = at_most(job->pixels.count - first, job->chunk);
         for (ptrdiff_t n = first; n < first + pixels; n += GROUP) {
             const int count = at_most(first + pixels - n, GROUP);
-            load_group(job, n, count, s->columns, s->radius);
+            load_columns(job, n, count, s->columns);
             float *z = p.out ? p.out + n : s->scores;
             project_group(job, (vec *)s->columns, z, p.out ? p.step : GROUP);
             if (!p.out) gate_group(job, (vec *)z, (vec *)z + p.rows * VECTORS, n, count);
