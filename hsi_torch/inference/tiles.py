@@ -11,7 +11,7 @@ from hsi_torch.models.classifier import Classifier
 DEFAULT_MEMORY_MB = 256
 # On a CPU, larger tiles than this are no faster: they only fall out of the cache. But a
 # tile takes several of a file's blocks if it can, so that they can be decompressed at once.
-_CPU_TILE_BYTES = 2**24
+_CPU_TILE_BYTES = 2**25
 _TILE_BLOCKS = 8
 
 
