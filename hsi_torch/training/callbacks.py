@@ -48,6 +48,12 @@ class Progress(RichProgressBar):
     def get_metrics(self, trainer: Trainer, pl_module: Any) -> dict[str, Any]:
         return {k: v for k, v in super().get_metrics(trainer, pl_module).items() if k != "v_num"}
 
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
+        # Reading the metrics reduces them across ranks. Lightning reads them only on the rank
+        # that shows the bar, which would then wait for the others for ever.
+        self.get_metrics(trainer, pl_module)
+        super().on_train_epoch_end(trainer, pl_module)
+
     def _get_train_description(self, current_epoch: int) -> str:
         epochs = self.trainer.max_epochs
         return "Fitting" if epochs == 1 else f"Epoch {current_epoch + 1}/{epochs}"

@@ -41,8 +41,8 @@ def train(out, *settings):
 
 
 def start_training(*settings, **options):
-    """Start the installed hsi-train as a process of its own."""
-    command = [Path(sys.executable).with_name("hsi-train"), *settings, QUIET]
+    """Start the installed hsi-train as a process of its own, with its progress bar."""
+    command = [Path(sys.executable).with_name("hsi-train"), *settings]
     environment = os.environ | {"OMP_NUM_THREADS": "1"}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     return subprocess.Popen(command, env=environment, text=True, **pipes, **options)
