@@ -70,7 +70,7 @@ def replacing(overrides: Sequence[str]) -> list[str]:
     """
     result = []
     for override in overrides:
-        if whole := re.match(r"(model\.[\w.]+)=\{(?:[^{}]*,)?\s*kind\s*:", override):
+        if whole := re.match(r"\+*(model\.[\w.]+)=\{(?:[^{}]*,)?\s*kind\s*:", override):
             result.append(f"++{whole[1]}=null")
         result.append(override)
     return result
@@ -125,6 +125,7 @@ def _explain(message: str, name: str, overrides: Sequence[str]) -> str:
     group, _, setting = key.partition(".")
     line = re.compile(rf"^ *{re.escape(setting)}:", re.MULTILINE)
     if others := [choice for choice, text in choices(group).items() if line.search(text)]:
+        others.sort(key=lambda choice: choice != "scene")  # the user's own data before public sets
         return f"{key} needs another choice: {', '.join(f'{group}={o}' for o in others)}."
     chosen = [o for o in overrides if choices(o.partition("=")[0]) and not o.startswith(f"{key}=")]
     known = _keys(OmegaConf.to_container(composed(name, chosen)))

@@ -60,7 +60,7 @@ class Command:
                     raise InputError(f"hsi-{self.name} does not take --multirun.")
                 run_sweep(self.name, arguments, self._hand_to_hydra, self.summarise)
             elif any(argument.startswith("-") for argument in arguments):
-                self._hand_to_hydra(arguments)
+                self._hand_to_hydra(arguments, {})
             else:
                 # Composing directly is quicker than `hydra.main`, and creates no folder.
                 self._run(composed(self.name, arguments))
@@ -81,10 +81,11 @@ class Command:
         with plain_errors(), plain_warnings():
             self.job(resolved(config))
 
-    def _hand_to_hydra(self, arguments: list[str]) -> None:
+    def _hand_to_hydra(self, arguments: list[str], each_job: Config) -> None:
         import hydra
 
         def task(config: Any) -> None:
+            config.update(each_job)
             self._run(config)
 
         # Hydra's parser wants the overrides together, so the flags and their values go first.

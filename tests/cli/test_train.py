@@ -173,6 +173,26 @@ def test_a_sweep_ends_with_a_summary(tmp_path):
     assert "bhc" in (out / "summary.html").read_text()
 
 
+def test_a_sweep_takes_keys_that_only_its_choices_have(tmp_path, capsys):
+    sweep = ["-m", *table_files(tmp_path), "model.head={kind: svm_head}", QUIET]
+    main([*sweep, "model=bhc,ecoc", "model.head.kernel=linear", f"out={tmp_path}/s"])
+    heads = [hsi.load(tmp_path / "s" / job).classifier.head for job in "01"]
+    assert [head.kernel for head in heads] == ["linear", "linear"]
+    with pytest.raises(SystemExit):
+        main([*sweep, "model=bhc,gaussian", f"out={tmp_path}/refused"])
+    assert "model.head needs another choice" in capsys.readouterr().err
+    assert not (tmp_path / "refused").exists()
+
+
+def test_a_sweep_names_its_runs_by_the_choices_as_typed(tmp_path):
+    names = ["kumar2002_mlc", "venkateswarlu1994"]
+    sweep = ["-m", *table_files(tmp_path), f"experiment={','.join(names)}", "split.repeats=1"]
+    main([*sweep, f"out={tmp_path}/s", QUIET])
+    rows = (tmp_path / "s/summary.csv").read_text().splitlines()[1:]
+    labels = [row.split('"')[1] for row in rows]
+    assert labels == [f"gaussian, experiment={names[0]}", f"tsml, experiment={names[1]}"]
+
+
 def test_a_spec_with_a_kind_replaces_the_part_in_a_sweep_too(tmp_path):
     heads = "model.head={kind:fisher_head},{kind:fisher_head,directions:2}"
     main(["-m", *table_files(tmp_path), "model=svm", heads, f"out={tmp_path}/s", QUIET])
