@@ -22,6 +22,8 @@ def export_onnx(model: Classifier, path: str | Path) -> None:
     for a pixel without data. Hard rules that only `predict` applies are not exported.
     """
     require("onnx", "onnx", "onnxscript")
+    if not isinstance(model, Classifier):
+        raise InputError("export_onnx takes a model and then a path. hsi.load opens a model file.")
     model.check_fitted()
     if model.spatial:
         raise InputError(

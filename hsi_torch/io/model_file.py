@@ -29,7 +29,9 @@ _KEY = "hsi_torch"
 def save(model: Classifier, path: str | os.PathLike[str]) -> None:
     """Write a fitted model to one file, which appears only when it is whole."""
     if not isinstance(model, Classifier):
-        raise InputError(f"save takes a model and then a path, but first got {model!r:.60}.")
+        raise InputError(
+            f"save takes a model and then a path, but first got a {type(model).__name__}."
+        )
     model.check_fitted()
     try:
         build(model.spec(), Classifier)

@@ -54,6 +54,8 @@ def test_a_pipeline_takes_pixels_as_the_cube_holds_them(tmp_path):
 def test_refuses_what_it_cannot_export(tmp_path, monkeypatch):
     with pytest.raises(hsi.InputError, match="not fitted"):
         export_onnx(hsi.GaussianClassifier(), tmp_path / "model.onnx")
+    with pytest.raises(hsi.InputError, match="opens a model file"):
+        export_onnx("model.safetensors", tmp_path / "model.onnx")
     spatial = hsi.fit_scene(hsi.Pipeline("gaussian", ["texture"]), *scene(18, 18, bands=3))
     with pytest.raises(hsi.InputError, match="neighbouring pixels"):
         export_onnx(spatial, tmp_path / "model.onnx")
