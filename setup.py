@@ -5,14 +5,14 @@ from pathlib import Path
 
 from setuptools import Extension, find_packages, setup
 
-SOURCES = Path("hsi_torch/models/gaussian/fast/csrc")
-# By this fast/kernel.py knows a build that is older than its sources.
+SOURCES = Path("hsi_torch/native/csrc")
+# By this native/dispatch.py knows a build that is older than its sources.
 DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in sorted(SOURCES.glob("*.[ch]"))))
 
 # No -march: each build names its own instruction set, and one is chosen at run time.
 # No -ffast-math: the rounding bound needs IEEE arithmetic, NaN included.
 kernel = Extension(
-    "hsi_torch.models.gaussian.fast._kernel",
+    "hsi_torch.native._kernel",
     sources=sorted(path.as_posix() for path in SOURCES.glob("*.c")),
     depends=sorted(path.as_posix() for path in SOURCES.glob("*.h")),
     define_macros=[("Py_LIMITED_API", "0x030B0000"), ("DIGEST", str(DIGEST))],

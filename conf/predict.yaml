@@ -5,6 +5,9 @@ confidence: false     # true, or a path: also write the probability of each pixe
 probabilities: false  # true, or a path: also write every class's probability, one a band
 mask: null            # classify only inside these polygons, or where this raster is not 0
 variable: null        # the array of a MAT, NPZ, HDF5 or NetCDF file, if it has several
+nodata: null          # the value that means missing, in place of the file's; or zeros, or none
+axes: null            # the order of an array's axes, if it is misread: bands,rows,cols
+ortho: true           # put a swath on a map grid; false keeps the sensor's geometry
 format: tif           # of the maps in a folder: tif, img, npy or png
 overwrite: false      # replace maps that exist
 device: auto          # cpu, cuda or cuda:1; auto takes a GPU if there is one

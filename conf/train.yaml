@@ -16,6 +16,6 @@ calibrate: null # fit the probabilities to held-out training pixels; null does w
 refit: false # after testing, train on all labels for the map and the model file
 map: true # classify the whole scene
 class_groups: null # such as {upland: [1, 2], wetland: [3, 4]}: how well a tree keeps them apart
-resume: false # go on from the checkpoint that a network's fit left in `out`
+resume: false # go on from the checkpoints that gradient fits left in `out`
 checkpoint_every: 10 # epochs
 name: ${hydra:runtime.choices.model} # what the report calls the model

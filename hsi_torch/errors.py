@@ -4,8 +4,11 @@ import difflib
 import math
 import numbers
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
+
+from hsi_torch.progress import listening
 
 
 class InputError(ValueError):
@@ -25,9 +28,11 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=3)
 
 
-def silence() -> warnings.catch_warnings:
-    """Return a context without `InputWarning`s, for trial fits that the user never gets."""
-    return warnings.catch_warnings(action="ignore", category=InputWarning)
+@contextmanager
+def silence() -> Iterator[None]:
+    """Hide the `InputWarning`s and the progress of trial fits, which the user never gets."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning), listening(None):
+        yield
 
 
 def suggest(word: object, options: Iterable[object]) -> str:

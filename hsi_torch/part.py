@@ -7,7 +7,7 @@ of any parts among them. It is what a YAML config and a model file both hold.
 import inspect
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import torch
@@ -15,18 +15,27 @@ from torch import Tensor, nn
 
 from hsi_torch.errors import InputError, suggest
 from hsi_torch.lists import listed
+from hsi_torch.precision import FullPrecision, check_unrounded
 from hsi_torch.registry import class_named, name_of
 
 Spec = str | Mapping[str, Any]
 P = TypeVar("P", bound="Part")
 
 
-class Part(nn.Module):
+class Part(FullPrecision):
     """A module that can be described, cloned, and loaded before it has been fitted.
 
     A subclass keeps each constructor argument in an attribute of the same name, and everything
     that it learns in buffers and parameters, which it declares empty with `declare`.
+
+    It may also hold layers of `hsi_torch.nn`, which `_make_layers` then makes for loading.
+
+    Attributes:
+        moved: The present name of each tensor that model format 1 had under another. A name
+            that ends in a dot stands for all the tensors of a module.
     """
+
+    moved: ClassVar[Mapping[str, str]] = {}
 
     def declare(self, *buffers: str, parameters: Sequence[str] = ()) -> None:
         """Name the tensors that `fit` will assign. They are `None` until then."""
@@ -51,14 +60,43 @@ class Part(nn.Module):
         plain = {k: v for k, v in self.settings().items() if not isinstance(v, nn.Module)}
         return ", ".join(f"{name}={value!r}" for name, value in plain.items())
 
+    def _make_layers(self, stored: Mapping[str, Tensor]) -> None:
+        """Make the layers that these tensors, which are about to be loaded, belong to."""
+
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
-        # Shapes are unknown before a fit, so take them from what is being loaded.
-        for name, own in [*self._buffers.items(), *self._parameters.items()]:
-            stored = state_dict.get(prefix + name)
-            if stored is not None and (own is None or own.shape != stored.shape):
-                empty = torch.empty_like(stored, device=None if own is None else own.device)
-                setattr(self, name, nn.Parameter(empty) if name in self._parameters else empty)
+        for old, new in self.moved.items():
+            whole_module = old.endswith(".")
+            for key in list(state_dict):
+                if key.startswith(prefix + old) if whole_module else key == prefix + old:
+                    state_dict[prefix + new + key.removeprefix(prefix + old)] = state_dict.pop(key)
+        self._make_layers({key.removeprefix(prefix): t for key, t in state_dict.items()})
+        _take_shapes(self, state_dict, prefix)
+        for name, child in self.named_children():
+            if isinstance(child, FullPrecision):
+                _take_layer_shapes(child, state_dict, f"{prefix}{name}.")
         super()._load_from_state_dict(state_dict, prefix, *args)
+
+
+def _take_layer_shapes(module: nn.Module, state_dict: Any, prefix: str) -> None:
+    """Give a held layer the shapes and types of what is being loaded. Parts see to their own."""
+    if not isinstance(module, Part | FittedParts):
+        _take_shapes(module, state_dict, prefix, retype=True)
+        for name, child in module.named_children():
+            _take_layer_shapes(child, state_dict, f"{prefix}{name}.")
+
+
+def _take_shapes(module: nn.Module, state_dict: Any, prefix: str, retype: bool = False) -> None:
+    """Shapes are unknown before a fit, so take them from what is being loaded."""
+    for name, own in [*module._buffers.items(), *module._parameters.items()]:
+        stored = state_dict.get(prefix + name)
+        check_unrounded({prefix + name: stored})
+        if stored is None:
+            continue
+        if own is None or own.shape != stored.shape or (retype and own.dtype != stored.dtype):
+            empty = torch.empty_like(stored, device=None if own is None else own.device)
+            if name in module._parameters:
+                empty = nn.Parameter(empty, requires_grad=own is None or own.requires_grad)
+            setattr(module, name, empty)
 
 
 class FittedParts(nn.ModuleList):

@@ -11,6 +11,7 @@ from hsi_torch.features.transform import Transform
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.part import Spec, build, build_all
 from hsi_torch.pixels import as_float, has_data, rearranged, take_bands
+from hsi_torch.progress import tracked
 from hsi_torch.spatial.step import Smoother, SpatialTransform, check_image
 from hsi_torch.stats.sample import Sample
 from hsi_torch.stats.screening import complete_pixels, usable_bands
@@ -23,7 +24,7 @@ class Pipeline(Classifier):
     """Band mask → features → classifier → smoothing.
 
     Bands that have no data, or are constant, are found by `fit` and left out from then on. With a
-    spatial step the pipeline is fitted by `fit_scene`, and takes only images `(H, W, B)`.
+    spatial step the pipeline is fitted by `fit_scene`, and takes only images `(..., H, W, B)`.
 
     Args:
         classifier: A classifier, or its name or spec.
@@ -59,7 +60,8 @@ class Pipeline(Classifier):
 
     @property
     def spatial(self) -> bool:
-        return bool(self.smoothing) or any(isinstance(s, SpatialTransform) for s in self.features)
+        smooths = len(self.smoothing) > 0  # torch.compile 2.10 cannot trace bool() of a list
+        return smooths or any(isinstance(step, SpatialTransform) for step in self.features)
 
     @property
     def halo(self) -> int:
@@ -76,6 +78,11 @@ class Pipeline(Classifier):
     @property
     def scratch(self) -> int:
         return self.bands + self.classifier.scratch
+
+    @property
+    def image_scratch(self) -> int:
+        """About how many floats the spatial steps hold for each pixel, all over an image."""
+        return 2 * self.bands + 3 * self.classifier.bands + 8 * len(self.classes)
 
     def extended(self, features: Any, smoothing: Any) -> "Pipeline":
         """Return the pipeline with further steps before and after its own."""
@@ -201,9 +208,9 @@ def as_pipeline(
 
 def _held_out_sharpness(classifier: Classifier, sample: Sample) -> Tensor:
     scores, truth = [sample.x.new_empty(0, len(sample.classes))], [sample.index[:0]]
-    with silence():
-        for train, held_out in near_and_far_folds(sample, _CALIBRATION_FOLDS, 0):
+    for train, held_out in tracked("Calibrating", near_and_far_folds(sample, _CALIBRATION_FOLDS)):
+        with silence():
             fitted = classifier.clone().fit_sample(sample.select(train))
-            scores.append(fitted.log_posteriors(sample.x[held_out]))
-            truth.append(sample.index[held_out])
+        scores.append(fitted.log_posteriors(sample.x[held_out]))
+        truth.append(sample.index[held_out])
     return matched_sharpness(torch.cat(scores), torch.cat(truth))

@@ -1,26 +1,47 @@
 """What a model remembers of the bands that it was trained on."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 
 @dataclass(frozen=True)
 class BandProfile:
     """One value for each band of the training data, or `None` where that is unknown.
 
-    Prediction compares a cube with this, to warn of other wavelengths or another scale.
+    Prediction compares a cube with this, to match its bands and to warn of another scale.
 
     Attributes:
         low: The least training value; `None` for a band with no data.
         high: The greatest training value.
-        wavelengths: Band centres in nanometres.
+        wavelengths: Band centres in nanometres; `None` for a layer such as a DEM.
         gain: The factor from stored to physical values that the file declared.
         offset: The declared offset. Neither is applied: models see stored values.
-        names: The headings of a table's columns.
+        names: The names of a cube's bands, or the headings of a table's columns.
     """
 
     low: list[float | None] | None = None
     high: list[float | None] | None = None
-    wavelengths: list[float] | None = None
+    wavelengths: list[float | None] | None = None
     gain: list[float] | None = None
     offset: list[float] | None = None
     names: list[str] | None = None
+
+    @classmethod
+    def declared(cls, names: Sequence[str] | None, **vectors: np.ndarray | None) -> "BandProfile":
+        """Return the profile of what a file declares, where NaN is unknown."""
+        lists: dict[str, Any] = {
+            key: [None if math.isnan(value) else value for value in values.tolist()]
+            for key, values in vectors.items()
+            if values is not None
+        }
+        return cls(names=None if names is None else list(names), **lists)
+
+    def spectrum(self) -> np.ndarray | None:
+        """Return the wavelengths, if every band has one."""
+        return (
+            None if not self.wavelengths or None in self.wavelengths else np.array(self.wavelengths)
+        )

@@ -1,4 +1,4 @@
-"""Fuzz the parsers that this project wrote: ENVI headers, regions, tables and model metadata.
+"""Fuzz the parsers that this project wrote: headers, products, labels, tables and model metadata.
 
     python -m scripts.fuzz [TARGET ...] [--seconds 120] [--seed 0] [--memory-gb 2]
 
@@ -8,6 +8,7 @@ Each trial damages a sound file and reads it as a command would. Any outcome but
 
 import argparse
 import copy
+import json
 import random
 import re
 import signal
@@ -22,6 +23,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from affine import Affine
+from rasterio.crs import CRS
 
 import hsi_torch as hsi
 from hsi_torch.configs import make_model
@@ -29,50 +32,14 @@ from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import read_labels
 from hsi_torch.io.model_file import pack, unpack
 from hsi_torch.io.tables import read_table
+from scripts.fuzz_products import COMPANIONS, beside_a_raster, products
+from scripts.fuzz_samples import HEADER, KML, LABELME, POINTS, REGIONS, TABLES
 
 # A target sets up its files in a folder, and then yields damaged ones and how to read each.
 Trials = Iterator[tuple[Path, Callable[[Path], object]]]
 
 TRIAL_SECONDS = 10
-HEADER = """ENVI
-description = {a scene}
-samples = 4
-lines = 3
-bands = 2
-header offset = 0
-file type = ENVI Standard
-data type = 2
-interleave = bil
-byte order = 0
-data ignore value = -9999
-reflectance scale factor = 10000
-data gain values = {1, 2}
-wavelength units = Micrometers
-wavelength = {0.45,
- 0.55}
-bbl = {1, 0}
-class names = {None, Wood}
-class lookup = {0, 0, 0, 1, 2, 3}
-map info = {UTM, 1, 1, 500000, 4480000, 20, 20, 16, North, WGS-84, rotation=10}
-"""
-REGIONS = {
-    "regions.xml": """<?xml version="1.0"?><RegionsOfInterest version="1.1">
-<Region name="Wood" color="0,128,0"><GeometryDef><CoordSysStr>none</CoordSysStr>
-<Polygon><Exterior><LinearRing><Coordinates>1 1 9 1 9 9 1 1</Coordinates></LinearRing></Exterior>
-</Polygon></GeometryDef></Region><Region name="Crop" color="9,9,0"><GeometryDef>
-<Point><Coordinates>12 15</Coordinates></Point></GeometryDef></Region></RegionsOfInterest>""",
-    "regions.txt": "; Number of ROIs: 2\n; File Dimension: 20 x 20\n"
-    "; ROI name: Wood\n; ROI rgb value: {0, 128, 0}\n; ROI npts: 2\n"
-    "; ROI name: Crop\n; ROI rgb value: {9, 9, 0}\n; ROI npts: 1\n"
-    ";  ID  X  Y  B1\n 1 2 3 0.5\n 2 3 3 0.6\n\n 1 9 8 0.7\n",
-}
-TABLES = {
-    "comma.csv": 'id,450,550,class\n1,0.1,0.2,"Wood, old"\n2,0.3,,Crop\n3,0.5,6e-1,Crop\n',
-    "semicolon.csv": "Spectra\n\nb1;b2;class\n0,1;0,2;0\n0,3;0,4;1\n",
-    "library.hdr": "ENVI\nsamples = 4\nlines = 3\nbands = 1\nfile type = ENVI Spectral Library\n"
-    "data type = 4\ninterleave = bsq\nbyte order = 0\nwavelength = {1, 2, 3, 4}\n"
-    "spectra names = {oak 1, oak 2, ash 1}\n",
-}
+DEGREES = Grid(20, 20, Affine(1, 0, 0, 0, -1, 20), CRS.from_epsg(4326))
 NUMBERS = [
     "0",
     "-1",
@@ -143,7 +110,7 @@ def texts(
 ) -> Trials:
     """Yield damaged versions of text files. A header gets 48 bytes of data beside it."""
     for name in files:
-        if name.endswith(".hdr"):
+        if name.endswith(".hdr") and name not in COMPANIONS:
             (folder / name).with_suffix(".sli" if "library" in name else ".img").write_bytes(
                 bytes(range(48))
             )
@@ -170,14 +137,42 @@ def models(folder: Path, rng: random.Random, names: tuple[str, ...] = MODELS) ->
         yield path, lambda file: hsi.predict_cube(hsi.load(file), cube)
 
 
+def drawings(folder: Path, rng: random.Random) -> Trials:
+    """Yield LabelMe files that are sound JSON, with a value replaced or removed."""
+    path = folder / "drawing.json"
+    while True:
+        content = copy.deepcopy(LABELME)
+        damage_json(content, rng)
+        path.write_text(json.dumps(content))
+        yield path, read_on_degrees
+
+
+def companions(folder: Path, rng: random.Random) -> Trials:
+    """Yield damaged metadata that lies beside a sound raster."""
+    rasters = beside_a_raster(folder)
+    yield from texts(COMPANIONS, lambda path: read_cube(rasters[path.name]), folder, rng)
+
+
+def read_on_degrees(path: Path) -> object:
+    return read_labels(path, DEGREES)
+
+
 def read_cube(path: Path) -> object:
     cube = hsi.open_cube(path)
-    return cube.read_float(slice(None), slice(None)), cube.grid
+    return cube.read_float(slice(256), slice(256)), cube.grid
 
 
 TARGETS: dict[str, Callable[[Path, random.Random], Trials]] = {
     "header": partial(texts, {"scene.hdr": HEADER}, read_cube),
+    "companions": companions,
+    "products": lambda folder, rng: (
+        (path, read_cube) for path in products(folder, rng, damage_text)
+    ),
     "regions": partial(texts, REGIONS, lambda path: read_labels(path, Grid(20, 20))),
+    "points": partial(texts, POINTS, read_on_degrees),
+    "kml": partial(texts, {"folders.kml": KML}, read_on_degrees),
+    "labelme": partial(texts, {"drawing.json": json.dumps(LABELME, indent=1)}, read_on_degrees),
+    "drawings": drawings,
     "tables": partial(texts, TABLES, read_table),
     "model": models,
 }

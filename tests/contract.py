@@ -10,17 +10,62 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 import hsi_torch as hsi
 from hsi_torch.errors import NotFittedError
 from hsi_torch.stats.sample import Sample
+from tests.low_precision import LOWERINGS, all_lowered
 from tests.simulated_gpu import GPU, SimulatedGpu
 from tests.synthetic import CODES, spectra
 
 TRAIN, TEST = spectra(), spectra(25, seed=1)
 
 
-class ClassifierContract:
+def answers(model, x):
+    """Return all that a model says of some pixels."""
+    scores = model(x).detach(), model.log_posteriors(x)
+    return model.predict(x), *scores, *model.predict_with_scores(x)
+
+
+def assert_identical(found, expected):
+    torch.testing.assert_close(found, expected, atol=0, rtol=0, equal_nan=True)
+
+
+class PrecisionContract:
+    """The part that holds for spatial models too. It needs `model`, `x` and `refit`."""
+
+    @pytest.mark.parametrize("lowering", LOWERINGS)
+    def test_lower_precision_around_it_changes_nothing(self, model, x, lowering):
+        expected = answers(model, x)
+        with LOWERINGS[lowering](x.device.type):
+            assert_identical(answers(model, x), expected)
+
+    def test_conversion_rounds_nothing(self, model, x):
+        converted = copy.deepcopy(model).half().to(x.device, torch.bfloat16)
+        torch.nn.Sequential(converted).bfloat16().float().type(torch.half)
+        assert_identical(converted.state_dict(), model.state_dict())
+        assert_identical(answers(converted, x), answers(model, x))
+        assert torch.equal(converted.double().half().predict(x), model.predict(x))
+
+    @pytest.mark.parametrize("dtype", [torch.half, torch.bfloat16])
+    def test_half_precision_pixels_count_at_their_value(self, model, x, dtype):
+        pixels = x.to(dtype)
+        assert torch.equal(model.predict(pixels), model.predict(pixels.float()))
+        assert_identical(model(pixels), model(pixels.float()))
+
+    @pytest.mark.slow
+    def test_lower_precision_changes_no_fit(self, model, x, refit):
+        with all_lowered(x.device.type):
+            other = refit()
+        torch.testing.assert_close(other.state_dict(), model.state_dict(), equal_nan=True)
+        assert torch.equal(other.predict(x), model.predict(x))
+
+
+class ClassifierContract(PrecisionContract):
     @pytest.fixture(scope="class")
     @classmethod
     def model(cls, unfitted, device):
         return unfitted.clone().fit(torch.tensor(TRAIN[0], device=device), TRAIN[1])
+
+    @pytest.fixture
+    def refit(self, unfitted, device):
+        return lambda: unfitted.clone().fit(torch.tensor(TRAIN[0], device=device), TRAIN[1])
 
     @pytest.fixture
     def x(self, device):

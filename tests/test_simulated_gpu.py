@@ -35,7 +35,7 @@ SETTINGS = [
         (lambda x: torch.stack([x[0], torch.tensor(1.0)]), "on the CPU and on the GPU"),
         (lambda x: np.asarray(x[1:] * 2), "cannot become an array"),
         (lambda x: x.long() @ x.long(), "no .*matmul"),
-        (lambda x: x.to(torch.uint16)[x > 0], "uint16"),
+        (lambda x: torch.cat(2 * [x.to(torch.uint16)]), "uint16"),
         (lambda x: x.uniform_(generator=torch.Generator()), "generator"),
     ],
 )

@@ -6,11 +6,15 @@ defaults:
 data:
   kind: scene
   name: null # the report's title; by default the file's name
-  image: null # a cube; a list or glob of one-band files; or one cube for each file of labels
-  labels: null # a raster, polygons, points or ENVI regions; a list or glob for several scenes
+  image: null # a cube; a list or glob of rasters to stack; or one cube for each file of labels
+  labels: null # a raster, a mask, polygons or points; a list or glob with one a class or a scene
   test_labels: null # a fixed test set, in place of the split
   label_column: null # the field that holds the class, if several could
-  label_layer: null # the layer of a vector file, if it has several
+  label_layer: null # the layer of a vector file, if it has several; a list or * joins them
+  label_zero: null # class or unlabelled: what 0 is in a raster; by default the file tells
   variable: null # the cube's array in a MAT, NPZ or HDF5 file, if several could be it
   label_variable: null # the same for the labels
+  nodata: null # the value that means missing in the cube, in place of the file's; or zeros, or none
+  axes: null # the order of the cube's axes, if it is misread: bands,rows,cols
+  ortho: true # put a swath on a map grid; false keeps the sensor's geometry
   class_names: null # a list for the codes 1, 2, …, or a mapping such as {43: Corn}

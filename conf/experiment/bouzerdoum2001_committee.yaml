@@ -11,6 +11,7 @@ features:
 
 model:
   combiner: weighted
+  shrinkage: 0
   copies: 6
   held_out: none
   members:

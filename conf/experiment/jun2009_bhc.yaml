@@ -10,7 +10,7 @@ split:
 model:
   builder:
     kind: annealed
-    starts: 16 # the paper anneals from one
+    starts: 1
     criterion: {kind: fisher_head, covariance: sample, singular: pseudo_inverse}
   head:
     kind: svm_head

@@ -12,7 +12,7 @@ model:
   builder:
     annealing:
       kind: annealed
-      starts: 16 # the paper anneals from one
+      starts: 1
       criterion: {kind: fisher_head, covariance: sample, singular: pseudo_inverse}
   head:
     cost: [1, 10, 100, 1000]

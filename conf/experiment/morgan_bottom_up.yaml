@@ -14,3 +14,4 @@ model:
     covariance: sample
     singular: refuse # pseudo_inverse, without merging, gives BU-P-BHC
     merging: {kind: band_merging, alpha: 5} # 1.5 at the lowest rate; null gives plain BU-BHC
+    ancestors: false # a join with too few pixels leans on all the classes

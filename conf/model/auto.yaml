@@ -1,7 +1,8 @@
-# Chooses its own members, and uses each pixel's surroundings where that helps.
+# Averages unlike classifiers of each pixel and its surroundings.
 kind: auto
-members: 4 # keep at most so many; fewer map faster
+members: 6 # keep at most so many
 folds: 3 # of each of the two rounds of cross-validation
 search_pixels: 3000 # cross-validate on at most so many
 fit_pixels: 20000 # train on at most so many
+hidden: null # the width of the network that learns their answers and maps a scene; 0 maps without it
 seed: ${seed}

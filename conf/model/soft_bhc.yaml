@@ -1,6 +1,6 @@
-# A tree of curved gates, trained by gradient descent and then hardened: more accurate than bhc.
+# A tree learned by gradient descent, with curved gates: more accurate than bhc.
 kind: soft_tree
-builder: annealed # the tree to start from, as in bhc
+builder: learned # annealed, bottom_up, or your own tree, as in bhc
 head:
   kind: gate_head
   initial:

@@ -2,13 +2,15 @@
 
 from torch import Tensor
 
-from hsi_torch.errors import check_number
+from hsi_torch.errors import check_choice, check_number
 from hsi_torch.features.scale import Scale
 from hsi_torch.features.transform import Projection
 from hsi_torch.stats.covariance import spherical
 from hsi_torch.stats.factors import leading_directions
 from hsi_torch.stats.sample import Sample
 from hsi_torch.stats.shrinkage import oas_intensity
+
+_LEAST_WITHIN = 1e-4  # of a band's whole variance; a few pixels of a class may well be equal
 
 
 class Metric(Projection):
@@ -21,7 +23,8 @@ class Metric(Projection):
         shrinkage: Of the within-class covariance, from 0 to 1 (spherical); by default OAS's.
         emphasis: p.
         components: Keep at most so many directions, those of greatest λ.
-        standardise: Shrink with every band at unit variance. If not, in the bands' own units.
+        standardise: Shrink with every band at unit variance, or with `"within"` at unit variance
+            within the classes. If not, in the bands' own units.
     """
 
     def __init__(
@@ -29,7 +32,7 @@ class Metric(Projection):
         shrinkage: float | None = None,
         emphasis: float = 0.0,
         components: int | None = None,
-        standardise: bool = True,
+        standardise: bool | str = True,
     ) -> None:
         super().__init__()
         if shrinkage is not None:
@@ -37,12 +40,17 @@ class Metric(Projection):
         if components is not None:
             check_number("components", components, least=1, whole=True)
         check_number("emphasis", emphasis, least=0, most=1)
+        check_choice("standardise", standardise, (True, False, "within"))
         self.shrinkage, self.emphasis = shrinkage, emphasis
         self.components, self.standardise = components, standardise
 
     def _fit(self, sample: Sample) -> None:
         unit = Scale().fit_sample(sample).spread if self.standardise else sample.x.new_ones(1)
         within, between = _covariances((sample.x - self.centre) / unit, sample)
+        if self.standardise == "within":
+            deviation = (within.diagonal() + _LEAST_WITHIN).sqrt()
+            unit, square = unit * deviation, deviation * deviation[:, None]
+            within, between = within / square, between / square
         shrinkage: float | Tensor | None = self.shrinkage
         if shrinkage is None:
             shrinkage = oas_intensity(within, (sample.counts - 1).sum())
@@ -56,10 +64,15 @@ class Metric(Projection):
         self.weight = stretched[:, : self.components].contiguous()
 
 
+def class_means(x: Tensor, sample: Sample) -> Tensor:
+    """Return the mean of each class, `(C, F)`, for some features of the sample's pixels."""
+    sums = x.new_zeros(len(sample.classes), x.shape[1]).index_add_(0, sample.index, x)
+    return sums / sample.counts[:, None]
+
+
 def _covariances(x: Tensor, sample: Sample) -> tuple[Tensor, Tensor]:
     """Return those within and between classes, without the cost of a matrix for each class."""
-    counts = sample.counts[:, None]
-    means = x.new_zeros(len(counts), x.shape[1]).index_add_(0, sample.index, x) / counts
+    counts, means = sample.counts[:, None], class_means(x, sample)
     residuals = x - means[sample.index]
     within = residuals.T @ residuals / max(len(x) - len(counts), 1)
     return within, (counts * means).T @ means / len(x)

@@ -8,7 +8,7 @@ from hsi_torch.models.classifier import Classifier
 from hsi_torch.stats.sample import Sample
 from hsi_torch.stats.thinning import thin
 
-_SLOPE = 12.0  # log-odds for each unit of f; about what cross-validation tends to find
+SLOPE = 12.0  # log-odds for each unit of f; about what cross-validation tends to find
 _JITTER = 1e-3  # keeps the weights of nearly equal landmarks small enough for float32
 _FEWEST_LANDMARKS = 512
 _CHUNK_PIXELS = 4096
@@ -74,7 +74,7 @@ class KernelRidge(Classifier):
                 system.addmm_(kernel.T, kernel)
                 right.addmm_(kernel.T, y)
         solution = torch.cholesky_solve(right, torch.linalg.cholesky(system))
-        self.weights = _SLOPE * solution.contiguous()
+        self.weights = SLOPE * solution.contiguous()
 
     def _scores(self, x: Tensor) -> Tensor:
         kernel = self._kernel(x)

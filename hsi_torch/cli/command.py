@@ -1,13 +1,17 @@
 """Running a command: from what was typed, through Hydra, to a job."""
 
+import argparse
+import logging
 import re
 import sys
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from hsi_torch.cli.console import plain_errors, plain_warnings
+from hsi_torch.cli.encoding import decoded
 from hsi_torch.cli.quoting import quote_override
 from hsi_torch.cli.sweep import SWEEP_FLAGS, run_sweep
 from hsi_torch.configs import CONFIG_MODULE, composed, describe_keys, replacing, resolved
@@ -44,13 +48,16 @@ class Command:
     summarise: Callable[[Path, list[Path]], None] | None = None
 
     def __call__(self, argv: Sequence[str] | None = None) -> None:
-        arguments = list(sys.argv[1:] if argv is None else argv)
+        arguments = [decoded(typed) for typed in (sys.argv[1:] if argv is None else argv)]
         if {"-h", "--help"} & set(arguments):
             usage = self.usage if isinstance(self.usage, str) else self.usage()
-            print(f"{usage.strip()}\n\nKeys and their defaults:\n{describe_keys(self.name)}")
+            with plain_errors():
+                print(f"{usage.strip()}\n\nKeys and their defaults:\n{describe_keys(self.name)}")
             return
         if "model_file" in self.text_keys:
             arguments = [re.sub("^model=", "model_file=", argument) for argument in arguments]
+        if self.name == "train":  # Lightning has more keys than our configs list, and checks them
+            arguments = [re.sub(r"^trainer\.", "++trainer.", argument) for argument in arguments]
         sweep = bool(SWEEP_FLAGS & set(arguments))
         arguments = [quote_override(argument, self.text_keys, sweep) for argument in arguments]
         with plain_errors():
@@ -92,6 +99,37 @@ class Command:
         flags_first = sorted(replacing(arguments), key=lambda typed: bool(_OVERRIDE.match(typed)))
         typed, sys.argv = sys.argv, [sys.argv[0], *flags_first, *_QUIET_HYDRA]
         try:
-            hydra.main(f"pkg://{CONFIG_MODULE}", self.name, version_base="1.3")(task)()
+            with _help_as_text(), _logging_restored():
+                hydra.main(f"pkg://{CONFIG_MODULE}", self.name, version_base="1.3")(task)()
         finally:
             sys.argv = typed
+
+
+@contextmanager
+def _logging_restored() -> Iterator[None]:
+    """Hydra takes over the root logger, and after `--info` leaves it printing all debug lines."""
+    root = logging.getLogger()
+    handlers, level = list(root.handlers), root.level
+    try:
+        yield
+    finally:
+        root.handlers = handlers
+        root.setLevel(level)
+
+
+@contextmanager
+def _help_as_text() -> Iterator[None]:
+    """Hydra 1.3 gives one flag an object for its help, which argparse refuses from Python 3.14."""
+    parser: Any = argparse.ArgumentParser
+    usual = parser.add_argument
+
+    def add_argument(*names: Any, **options: Any) -> Any:
+        if not isinstance(options.get("help"), str | None):
+            options["help"] = str(options["help"])
+        return usual(*names, **options)
+
+    parser.add_argument = add_argument
+    try:
+        yield
+    finally:
+        parser.add_argument = usual

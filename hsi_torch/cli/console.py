@@ -9,12 +9,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from hsi_torch.cli.encoding import tolerant_streams
 from hsi_torch.errors import InputError, InputWarning
 
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """End the process with one message on a user's mistake or an interrupt."""
+    """End the process with one message on a user's mistake or an interrupt, on any console."""
+    with tolerant_streams(), _one_message():
+        yield
+
+
+@contextmanager
+def _one_message() -> Iterator[None]:
     # A scheduler's SIGTERM then unwinds as Ctrl-C does, and partial files are removed.
     in_main = threading.current_thread() is threading.main_thread()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main else None
@@ -22,6 +29,10 @@ def plain_errors() -> Iterator[None]:
         yield
     except (InputError, OSError) as error:  # the latter names its file and its cause
         print(f"Error: {error}", file=sys.stderr)
+        raise SystemExit(1) from None
+    except UnicodeEncodeError as error:  # not from printing: GDAL takes only names in UTF-8
+        remedy = "Set PYTHONUTF8=1, or rename it in plain letters."
+        print(f"Error: This locale cannot spell {error.object[:300]}. {remedy}", file=sys.stderr)
         raise SystemExit(1) from None
     except KeyboardInterrupt:
         print("Interrupted. Nothing was left half written.", file=sys.stderr)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from hsi_torch.cli.command import Command, Config
 from hsi_torch.cli.console import plain_warnings
 from hsi_torch.errors import InputError, check_choice
+from hsi_torch.lists import listed
 
 if TYPE_CHECKING:
     from hsi_torch.evaluation import Results
@@ -25,7 +26,7 @@ The labels must not be those that were trained on. Classes are matched by code, 
 labels give only names. Labelled pixels that the map leaves unclassified count as errors.
 """
 _FILES = ("map", "model", "labels", "image", "table", "compare")
-_NAMES = ("label_column", "label_layer", "label_variable", "variable")
+_NAMES = ("label_column", "label_layer", "label_variable", "variable", "axes")
 
 
 def evaluate(config: Config) -> None:
@@ -46,25 +47,31 @@ def evaluate(config: Config) -> None:
         else:
             results = _evaluate_map(config)
         given = [key for key in ("model", "labels") if config[key]]
-        facts = {key.capitalize(): Path(config[key]).name for key in given}
+        facts = {key.capitalize(): _names(config[key]) for key in given}
         results = replace(results, facts=facts, warnings=warnings, config=config)
         metrics = write_results(results, staging)
     print(*summary_lines(metrics), f"Report: {folder / 'report.html'}", sep="\n")
 
 
+def _names(files: str | list[str]) -> str:
+    return ", ".join(Path(file).name for file in listed(files))
+
+
 def _evaluate_map(config: Config) -> "Results":
     from hsi_torch.evaluation.maps import score_map
-    from hsi_torch.io.cubes import open_cube, open_raster
-    from hsi_torch.io.labels import read_labels
+    from hsi_torch.io.cubes import Reading, open_image, open_raster
+    from hsi_torch.io.labels import label_options, read_labels
 
-    class_map = open_raster(config["map"])
-    choices = {key: config[f"label_{key}"] for key in ("column", "layer", "variable")}
+    nodata = None if config["image"] else config.get("nodata")
+    class_map = open_image(config["map"], Reading(nodata=nodata, one_band=True))
+    reading = Reading.of(config, labels=class_map.grid)
     return score_map(
         class_map,
-        read_labels(config["labels"], class_map.grid, **choices),
-        image=config["image"] and open_cube(config["image"], variable=config["variable"]),
+        read_labels(config["labels"], class_map.grid, **label_options(config)),
+        image=config["image"] and open_image(config["image"], reading),
         rival=config["compare"] and open_raster(config["compare"]),
         areas=config["areas"],
+        zero=config.get("label_zero"),
     )
 
 
@@ -72,10 +79,12 @@ def _check(config: Config) -> None:
     for key in ("areas", "overwrite"):
         check_choice(key, config[key], (True, False))
     for key in (*_FILES, "out"):
-        if key != "image" and isinstance(config[key], list):
+        if key not in ("image", "labels") and isinstance(config[key], list):
             raise InputError(f"Give one {key}, not a list.")
     if config["model"] and (config["compare"] or config["areas"]):
         raise InputError("compare and areas need a map. Make one with hsi-predict, and give map=.")
+    if config["table"] and config.get("nodata") is not None:
+        raise InputError("nodata is for an image or a map. In a table, leave those cells empty.")
     given = {key for key in _FILES if config[key]}
     for_map = given - {"image", "compare"} == {"map", "labels"}
     for_model = given in ({"model", "image", "labels"}, {"model", "table"})

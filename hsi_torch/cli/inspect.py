@@ -24,6 +24,10 @@ _OPTIONS = {
     "png": "write a quick-look picture of a cube or of labels",
     "image": "the cube that the labels belong to",
     "variable": "the array of a MAT, NPZ, HDF5 or NetCDF file, if it has several",
+    "nodata": "the value that means missing, in place of the file's; or zeros, or none",
+    "axes": "the order of an array's axes, such as bands,rows,cols",
+    "ortho": "false keeps a swath in the sensor's geometry",
+    "label_zero": "class or unlabelled: what 0 is in a raster of labels",
     "label_column": "the field or column that holds the class",
     "label_layer": "the layer of a vector file, if it has several",
     "overwrite": "true replaces a picture that exists",
@@ -55,14 +59,19 @@ def _as_option(argument: str) -> str:
 
 
 def _inspect(file: str, options: argparse.Namespace) -> None:
+    from hsi_torch.io.cubes import Reading
     from hsi_torch.io.describe import describe
 
+    ortho = {"true": True, "false": False}.get(str(options.ortho).lower(), options.ortho)
+    reading = Reading.of({"nodata": options.nodata, "axes": options.axes, "ortho": ortho})
     summary = describe(
         file,
         image=options.image,
         variable=options.variable,
         column=options.label_column,
         layer=options.label_layer,
+        zero=options.label_zero,
+        reading=reading,
     )
     width = max(len(key) for key, _ in summary.facts)
     for key, value in summary.facts:

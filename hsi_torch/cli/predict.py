@@ -23,7 +23,8 @@ Classify cubes of any size with a model that hsi-train made.
   hsi-predict model=run image=flights/ out=maps               a map for each cube
   torchrun --nproc-per-node=4 --no-python hsi-predict ...     four processes or GPUs
 
-A cube needs the bands that the model was trained on, bad ones included, on the same scale.
+A cube needs the bands that the model was trained on, on the same scale. They are matched by
+wavelength or name, or else taken in their order.
 In a folder, a bad cube is reported and the others finish. Run the same command again to make
 only the maps that are missing.
 """
@@ -57,13 +58,20 @@ def predict(config: Config) -> None:
 def _map_cube(model: "Classifier", image: Any, out: Path, config: Config, ranks: "Ranks") -> None:
     from hsi_torch.inference import write_map
     from hsi_torch.inference.batch import companion
-    from hsi_torch.io.cubes import open_cube
+    from hsi_torch.io.cubes import Reading
 
-    cube = open_cube(image, variable=config["variable"])
     scores = {key: companion(out, key) if config[key] is True else config[key] for key in _SCORES}
     settings: Config = scores | {key: config[key] for key in ("mask", "overwrite", "memory_mb")}
     with progress_bar(out.name) as progress:
-        write_map(model, cube, out, ranks=ranks, progress=progress, **settings)
+        write_map(
+            model,
+            image,
+            out,
+            ranks=ranks,
+            progress=progress,
+            reading=Reading.of(config),
+            **settings,
+        )
     if ranks.leads:
         for path in filter(None, [out, *scores.values()]):
             print(f"Wrote {path}", flush=True)
@@ -76,6 +84,9 @@ def _map_folder(model: "Classifier", folder: Path, config: Config, ranks: "Ranks
     if any(isinstance(config[key], str) for key in _SCORES):
         raise InputError("With a folder of maps, confidence and probabilities are true or false.")
     settings = [config[key] for key in (*_SCORES, "variable")]
+    # A setting counts only if it is given, so that a batch begun without it can resume.
+    settings += [(key, config[key]) for key in ("nodata", "axes") if config.get(key) is not None]
+    settings += ["not ortho"] * (config.get("ortho") is False)
     recipe = fingerprint(config["model"], config["mask"], settings)
     jobs = plan_batch(listed(config["image"]), folder, config["format"], recipe)
 
@@ -105,7 +116,7 @@ main = Command(
     "predict",
     predict,
     USAGE,
-    text_keys=("model_file", "image", "out", "mask", "variable", *_SCORES),
+    text_keys=("model_file", "image", "out", "mask", "variable", "axes", *_SCORES),
 )
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ Settings are key=value. First choose from these groups, then change their keys, 
 model.priors=equal. Add `--cfg job` to any command to see all its keys without running it.
 """
 _PATHS = ("image", "labels", "test_labels", "train", "test", "folder", "name")
-_COLUMNS = ("label_column", "label_layer", "label_variable", "variable", "bands", "ignore")
+_COLUMNS = ("label_column", "label_layer", "label_variable", "variable", "axes", "bands", "ignore")
 TEXT_KEYS = ("out", "name", *(f"data.{key}" for key in (*_PATHS, *_COLUMNS, "class_names")))
 
 

@@ -13,6 +13,7 @@ from hsi_torch.data.sites import Sites
 from hsi_torch.data.splits import Split
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes import Cube
+from hsi_torch.io.cubes.matching import bands_of, with_bands
 from hsi_torch.io.labels import Labels
 from hsi_torch.io.tables import Table
 from hsi_torch.legend import Legend
@@ -53,6 +54,7 @@ class LabelledData:
         cls, cubes: Sequence[Cube], labels: Sequence[Labels], test: Sequence[Labels] = ()
     ) -> "LabelledData":
         """Read the spectra under each cube's labels, which already share their classes."""
+        cubes = [cubes[0], *(with_bands(cube, bands_of(cubes[0])) for cube in cubes[1:])]
         _check_alike(cubes)
         sites = join_scenes(labels, [cube.grid for cube in cubes])
         trainable = len(sites)
@@ -72,8 +74,8 @@ class LabelledData:
             x[number == n] = cube.read_float(rows[number == n], cols[number == n])
             x[:, ~cube.good_bands] = np.nan
         _check_scales(cubes, [x[number == n][:_SCALE_PIXELS] for n in range(len(cubes))])
-        declared = (first.wavelengths, first.gain, first.offset)
-        profile = BandProfile(None, None, *(None if v is None else v.tolist() for v in declared))
+        declared = {key: getattr(first, key) for key in ("wavelengths", "gain", "offset")}
+        profile = BandProfile.declared(first.band_names, **declared)
         name = first.name if len(cubes) == 1 else f"{len(cubes)} scenes"
         reserved = np.arange(len(sites)) >= trainable
         return cls(name, x, sites, reserved, labels[0].legend, profile, cubes)
@@ -90,10 +92,8 @@ class LabelledData:
         x = np.concatenate([table.x for table in tables])
         x = x.astype(np.result_type(np.float32, x.dtype), copy=False)
         sites = Sites.from_codes(np.concatenate([table.y for table in tables]))
-        wavelengths = None if train.wavelengths is None else train.wavelengths.tolist()
         reserved = np.arange(len(x)) >= len(train.x)
-        names = None if train.band_names is None else list(train.band_names)
-        profile = BandProfile(wavelengths=wavelengths, names=names)
+        profile = BandProfile.declared(train.band_names, wavelengths=train.wavelengths)
         return cls(name, x, sites, reserved, train.legend, profile)
 
     def screened(self, bands: Tensor | None = None) -> "LabelledData":
@@ -144,10 +144,21 @@ def _check_alike(cubes: Sequence[Cube]) -> None:
                 f"{first.name} has {first.shape[2]} bands and {cube.name} has {cube.shape[2]}. "
                 "Scenes that train one model need the same bands."
             )
+        used = first.good_bands & cube.good_bands
         for what in ("wavelengths", "gain", "offset"):
             ours, theirs = getattr(first, what), getattr(cube, what)
-            if ours is not None and theirs is not None and not np.allclose(ours, theirs, 0.01):
-                warn(f"{first.name} and {cube.name} differ in their {what}, yet train one model.")
+            if ours is not None and theirs is not None:
+                if not np.allclose(ours[used], theirs[used], rtol=0.01, atol=0, equal_nan=True):
+                    warn(
+                        f"{first.name} and {cube.name} differ in their {what}, yet train one model."
+                    )
+            elif what != "wavelengths" and (ours is not None or theirs is not None):
+                one, other = (first, cube) if theirs is None else (cube, first)
+                warn(
+                    f"{one.name} declares {'a' if what == 'gain' else 'an'} {what} of "
+                    f"{getattr(one, what)[0]:g}, and {other.name} none. Pixels are used as stored, "
+                    "so scenes that train one model need the same scale."
+                )
 
 
 def _check_scales(cubes: Sequence[Cube], spectra: Sequence[np.ndarray]) -> None:

@@ -1,6 +1,6 @@
 """Fitting a model to a scene from Python."""
 
-import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ import torch
 from hsi_torch.configs import make_model
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.errors import InputError
-from hsi_torch.io.cubes import CubeSource, open_cube
-from hsi_torch.io.labels import read_labels, share_classes
+from hsi_torch.io.cubes import CubeSource, Reading, open_image
+from hsi_torch.io.labels import label_grid, read_labels, share_classes
+from hsi_torch.io.labels.read import names_files
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.part import Spec
 from hsi_torch.pipeline import Pipeline, as_pipeline
@@ -22,6 +23,8 @@ def fit_scene(
     labels: Any,
     *,
     label_column: str | None = None,
+    label_layer: str | Sequence[str] | None = None,
+    label_zero: str | None = None,
     device: torch.device | str = "cpu",
 ) -> Pipeline:
     """Fit a model to the labelled pixels of a cube, giving MNF and spatial steps their scene.
@@ -31,24 +34,32 @@ def fit_scene(
     Args:
         model: A classifier, a pipeline, or a name that `make_model` knows.
         cube: What `open_cube` returns or takes, such as a path or an `(H, W, B)` array.
-        labels: An `(H, W)` array with unlabelled pixels 0 or masked; or a file of a raster,
-            polygons or points.
+        labels: An `(H, W)` array with unlabelled pixels masked, or else 0; or a file of a raster,
+            polygons or points; or a list or glob of files, such as one for each class.
         label_column: The field that holds the class of a polygon or point.
+        label_layer: The layers to take of a vector file that has several.
+        label_zero: `class` or `unlabelled`: what 0 is in an array or raster. By default it is a
+            class only where a mask or another nodata value marks the unlabelled pixels.
 
     Returns:
         The model, inside a pipeline if it was not one, so that it takes the cube's pixels with
         their bad bands.
     """
-    opened = open_cube(cube)
-    if not isinstance(labels, str | os.PathLike):
-        tensor = isinstance(labels, torch.Tensor)
-        labels = labels.numpy(force=True) if tensor else np.ma.filled(labels, 0)
-        if labels.shape[:2] != opened.shape[:2]:
-            raise InputError(
-                f"The labels have shape {labels.shape}, and the cube {opened.shape}. "
-                "They must be (H, W) and (H, W, B), with the bands last."
-            )
-    found = share_classes([read_labels(labels, opened.grid, column=label_column)])
-    data = LabelledData.from_scenes([opened], found)
+    data = labelled_scene(cube, labels, column=label_column, layer=label_layer, zero=label_zero)
     pipeline = as_pipeline(make_model(model) if isinstance(model, str) else model)
     return pipeline.fit_sample(pipeline.admit(data.sample(np.arange(len(data.x)), device)))
+
+
+def labelled_scene(cube: CubeSource, labels: Any, **options: Any) -> LabelledData:
+    """Read a cube and labels in any form that `fit_scene` takes. `read_labels` gets `options`."""
+    if not names_files(labels):
+        tensor = isinstance(labels, torch.Tensor)
+        labels = labels.numpy(force=True) if tensor else np.asanyarray(labels)
+    opened = open_image(cube, Reading(labels=label_grid(labels)))
+    if not names_files(labels) and labels.shape[:2] != opened.shape[:2]:
+        raise InputError(
+            f"The labels have shape {labels.shape}, and the cube {opened.shape}. "
+            "They must be (H, W) and (H, W, B), with the bands last."
+        )
+    found = read_labels(labels, opened.grid, **options)
+    return LabelledData.from_scenes([opened], share_classes([found]))

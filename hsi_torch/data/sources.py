@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,21 @@ import numpy as np
 
 from hsi_torch.data.example import LEGEND, indian_pines_files
 from hsi_torch.data.labelled import LabelledData
-from hsi_torch.errors import InputError, check_choice, warn
-from hsi_torch.io.cubes import Cube, open_cube
+from hsi_torch.errors import InputError, check_choice, silence, warn
+from hsi_torch.io.cubes import Cube, Reading, open_image
 from hsi_torch.io.envi_files import distinct_rasters
-from hsi_torch.io.labels import Labels, list_classes, read_labels, share_classes
+from hsi_torch.io.labels import (
+    Labels,
+    label_grid,
+    label_options,
+    list_classes,
+    read_labels,
+    share_classes,
+)
 from hsi_torch.io.labels.labels import NoLabelsError
+from hsi_torch.io.labels.read import label_files
 from hsi_torch.io.labels.shapes import IdleShapesWarning
+from hsi_torch.io.labels.vectors import SUFFIXES, name_files
 from hsi_torch.io.paths import find_paths
 from hsi_torch.io.tables import read_table
 from hsi_torch.legend import Legend
@@ -44,7 +54,8 @@ def _tables(config: Mapping[str, Any]) -> LabelledData:
     tables = [read_table(path, **options)]
     if config.get("test"):
         options["bands"] = tables[0].band_names
-        tables.append(read_table(config["test"], **options))
+        test = read_table(config["test"], **options)
+        tables.append(test.matched(tables[0].bands("the training table"), config["test"]))
         _warn_of_copies(tables[0].x, tables[1].x)
     return LabelledData.from_tables(str(path), *share_classes(tables))
 
@@ -60,51 +71,87 @@ def _warn_of_copies(train: np.ndarray, test: np.ndarray) -> None:
 
 def _scenes(config: Mapping[str, Any]) -> LabelledData:
     image = _required(config, "image", "scene.hdr")
-    files = _label_files(_required(config, "labels", "fields.gpkg"))
-    cubes = _cubes(image, len(files), config.get("variable"))
+    files = label_files(_required(config, "labels", "fields.gpkg"))
+    cubes = _cubes(image, files, config)
     sets = _read(files, cubes, config)
-    test_files = _label_files(config.get("test_labels") or [])
+    test_files = label_files(config.get("test_labels") or [])
     sets = share_classes(sets + (_read(test_files, cubes, config) if test_files else []))
     data = LabelledData.from_scenes(cubes, sets[: len(cubes)], sets[len(cubes) :])
     return replace(data, paths=[*files, *test_files, *(p for cube in cubes for p in cube.paths)])
 
 
-def _cubes(image: Any, label_files: int, variable: Any) -> list[Cube]:
+def _cubes(image: Any, labels: list[Path], config: Mapping[str, Any]) -> list[Cube]:
     """Open one scene, or one for each label file, or each cube that a pattern matches."""
     entries = image if isinstance(image, list) else _matches(image)
-    if label_files > 1 and len(entries) != label_files:
-        raise InputError(
-            f"data.labels names {label_files} files, and data.image {len(entries)}. "
-            "Give one image for each, in the same order, or one file of labels for all."
-        )
-    several = label_files > 1
-    if not several and len(entries) > 1:
-        first, last = (open_cube(entries[end], variable=variable) for end in (0, -1))
-        # Listed cubes of one grid are parts of the spectrum, such as VNIR and SWIR.
-        apart = first.shape[2] == last.shape[2] and first.grid != last.grid
-        several = first.shape[2] > 1 and (apart or not isinstance(image, list))
-    return [open_cube(entry, variable=variable) for entry in (entries if several else [image])]
+
+    @cache
+    def reading(label_file: Path) -> Reading:
+        return Reading.of(config, labels=label_grid(label_file, config.get("label_variable")))
+
+    def opened(source: Any, number: int) -> Cube:
+        own = labels[number] if len(labels) == len(entries) else labels[0]
+        return open_image(source, reading(own))
+
+    several = len(entries) > 1
+    if several:
+        with silence():
+            first, last = (opened(entries[end], end) for end in (0, -1))
+        if len(entries) == len(labels):
+            several = not _are_bands(first, last)
+        else:
+            # Listed cubes of one ground are parts of the spectrum, such as VNIR and SWIR.
+            elsewhere = first.grid != last.grid and not _differ_in_resolution(first, last)
+            apart = first.shape[2] == last.shape[2] and (elsewhere or len(labels) > 1)
+            several = first.shape[2] > 1 and (apart or not isinstance(image, list))
+    return [opened(entry, n) for n, entry in enumerate(entries if several else [image])]
+
+
+def _differ_in_resolution(first: Cube, last: Cube) -> bool:
+    one, other = first.grid.transform, last.grid.transform
+    return bool(one and other and (one.c, one.f) == (other.c, other.f) and one.a != other.a)
+
+
+def _are_bands(first: Cube, last: Cube) -> bool:
+    """Return whether two files cannot be two scenes, though each has a file of labels to match."""
+    one, other = first.grid.transform, last.grid.transform
+    if one is None or other is None or (one.c, one.f) != (other.c, other.f):
+        return False
+    return first.shape[2] == 1 or first.shape[2] != last.shape[2]
 
 
 def _read(files: list[Path], cubes: Sequence[Cube], config: Mapping[str, Any]) -> list[Labels]:
-    """Read each cube's labels. One file may serve all of them, and need not touch each."""
-    if len(files) not in (1, len(cubes)):
-        raise InputError(f"Got {len(files)} files of test labels for {len(cubes)} scenes.")
-    options = {key: config.get(f"label_{key}") for key in ("column", "layer", "variable")}
+    """Read each cube's labels: from a file of its own, or from all, which need not touch each."""
+    options = label_options(config)
+    if len(cubes) == 1:
+        return [read_labels(files, cubes[0].grid, **options)]
+    placed = all(cube.grid.transform is not None for cube in cubes)
+    # A .json may be LabelMe's, whose shapes belong to the one picture that they were drawn on.
+    shared = placed and {file.suffix.lower() for file in files} <= set(SUFFIXES) - {".json"}
     if len(files) == len(cubes):
-        return [read_labels(f, c.grid, **options) for f, c in zip(files, cubes, strict=True)]
+        sets = [read_labels(f, c.grid, **options) for f, c in zip(files, cubes, strict=True)]
+        if shared and all(len(np.unique(labels.codes)) == 1 for labels in sets):
+            warn(
+                "Each scene got the one file of labels in its place in the list, and so one class. "
+                "To use every file on every scene, merge them into one."
+            )
+        return sets
+    if len(files) > 1 and not shared:
+        raise InputError(
+            f"Got {len(files)} files of labels for {len(cubes)} scenes. Give one for each, in the "
+            "same order, or one for all."
+        )
     found, missed = [], {}
     with warnings.catch_warnings(record=True, action="always") as caught:
         for number, cube in enumerate(cubes):
             try:
-                found.append(read_labels(files[0], cube.grid, **options))
+                found.append(read_labels(files, cube.grid, **options))
             except NoLabelsError as error:
                 missed[number] = error
     if not found:
         raise missed[0]
     _warn_for_all([warning.message for warning in caught], len(found))
     for number in missed:
-        warn(f"No label of {files[0].name} lies on {cubes[number].name}.")
+        warn(f"No label of {name_files(files)} lies on {cubes[number].name}.")
         found.insert(number, replace(found[0].select(np.arange(0)), shape=cubes[number].shape[:2]))
     return found
 
@@ -118,12 +165,6 @@ def _warn_for_all(messages: list[Warning | str], scenes: int) -> None:
         messages += [replace(idle[0], used=used)] if len(used) < len(idle[0].codes) else []
     for message in messages:
         warnings.warn(message, stacklevel=2)
-
-
-def _label_files(source: Any) -> list[Path]:
-    return [
-        p for entry in (source if isinstance(source, list) else [source]) for p in _matches(entry)
-    ]
 
 
 def _matches(pattern: Any) -> list[Path]:

@@ -16,6 +16,7 @@ from hsi_torch.io.labels import Labels, list_classes, share_classes
 from hsi_torch.io.labels.alignment import aligned_blocks
 from hsi_torch.io.labels.classes import check_class_count
 from hsi_torch.io.labels.rasters import whole_codes
+from hsi_torch.io.labels.zero import judge_zero, named_zero, with_implied_nodata
 from hsi_torch.legend import Legend
 
 _UNCLASSIFIED = np.iinfo(np.int64).min
@@ -28,6 +29,7 @@ def score_map(
     image: Cube | None = None,
     rival: Cube | None = None,
     areas: bool = False,
+    zero: str | None = None,
 ) -> Results:
     """Return how a map does at labelled pixels on its grid.
 
@@ -35,26 +37,31 @@ def score_map(
         image: Shown beside the map.
         rival: A second map to compare with. It is aligned to the first.
         areas: Estimate class areas, taking the labels for a sample stratified by the map.
+        zero: `class` or `unlabelled`: what 0 is in a map whose legend does not say.
     """
     if image and image.shape[:2] != class_map.shape[:2]:
         raise InputError(f"{image.name} is not the size of the map. Leave out image.")
-    sizes = _class_sizes(class_map, labels)
-    legend = _legend(class_map, labels)
+    class_map, grid = with_implied_nodata(class_map), class_map.grid
+    has_zero = _zero_is_class(class_map, labels, zero)
+    sizes = _class_sizes(class_map, has_zero)
+    legend = _legend(class_map, has_zero)
     # A code that the map does not name must not be handed to one of the labels' names.
     legend = legend.complete([*sizes, *legend.names])
     (labels,) = share_classes([labels], legend)
     check_shared_classes(labels.codes, [*sizes, *legend.names], labels.legend, class_map.name)
+    warn_of_unscored_zero(labels, [*sizes, *legend.names], class_map.name)
     results = Results(
         Path(class_map.name).name,
-        [Trial(None, Sites.from_labels(labels), _codes_at(class_map, labels, class_map.grid))],
+        [Trial(None, Sites.from_labels(labels), _codes_at(class_map, labels, grid, has_zero))],
         labels.legend,
         scenes=[SceneMaps(Path(class_map.name).name, image, class_map)],
         map_classes=sorted(sizes),
     )
     if rival:
-        codes = _by_name(_codes_at(rival, labels, class_map.grid), rival, labels)
-        results = replace(results, rival=(rival.name, codes))
-    return replace(results, areas=_areas(results, sizes, class_map.grid)) if areas else results
+        rival = with_implied_nodata(rival)
+        codes = _codes_at(rival, labels, grid, _zero_is_class(rival, labels, zero))
+        results = replace(results, rival=(rival.name, _by_name(codes, rival, labels)))
+    return replace(results, areas=_areas(results, sizes, grid)) if areas else results
 
 
 def check_shared_classes(codes: np.ndarray, known: list[int], legend: Legend, name: str) -> None:
@@ -70,38 +77,54 @@ def check_shared_classes(codes: np.ndarray, known: list[int], legend: Legend, na
         warn(f"{name} lacks {list_classes(foreign, legend)}. Those labels all count as errors.")
 
 
-def _zero_is_class(class_map: Cube, labels: Labels) -> bool:
+def warn_of_unscored_zero(labels: Labels, known: list[int], name: str) -> None:
+    """Tell if the labels' 0 was taken as unlabelled, though a map or model has a class 0."""
+    if labels.zero_assumed and 0 in known:
+        warn(
+            f"0 is a class of {name}, but the labels' pixels of 0 are taken as unlabelled, and "
+            "are not scored. If they are that class, give label_zero=class."
+        )
+
+
+def _zero_is_class(class_map: Cube, labels: Labels, setting: str | None) -> bool:
     """In most maps 0 means unclassified, declared or not."""
-    declared = class_map.nodata not in (None, 0) and 0 in class_map.legend.names
-    return declared or 0 in labels.codes
+    named = named_zero(class_map)
+    if 0 in labels.codes:
+        return named is not False or class_map.legend.names.get(0) == labels.legend.names.get(0)
+    if named is not None:
+        return named
+    verdict = judge_zero(class_map, setting)
+    if verdict.is_class:
+        verdict.tell()
+    return verdict.is_class
 
 
-def _legend(class_map: Cube, labels: Labels) -> Legend:
-    blank = {class_map.nodata, None if _zero_is_class(class_map, labels) else 0}
+def _legend(class_map: Cube, has_zero: bool) -> Legend:
+    blank = {class_map.nodata, None if has_zero else 0}
     names = {code: name for code, name in class_map.legend.names.items() if code not in blank}
     return Legend(names, class_map.legend.colours)
 
 
-def _class_sizes(class_map: Cube, labels: Labels) -> Counter[int]:
+def _class_sizes(class_map: Cube, has_zero: bool) -> Counter[int]:
     sizes: Counter[int] = Counter()
     for _, _, values, valid in aligned_blocks(class_map, class_map.grid):
         codes, counts = np.unique(values[valid], return_counts=True)
         codes = whole_codes(codes, class_map.name)
         sizes.update(dict(zip(codes.tolist(), counts.tolist(), strict=True)))
         check_class_count(len(sizes), class_map.name)
-    if not _zero_is_class(class_map, labels):
+    if not has_zero:
         del sizes[0]
     return sizes
 
 
-def _codes_at(class_map: Cube, labels: Labels, grid: Grid) -> np.ndarray:
+def _codes_at(class_map: Cube, labels: Labels, grid: Grid, has_zero: bool) -> np.ndarray:
     codes = np.full(len(labels), _UNCLASSIFIED)
     for top, left, values, valid in aligned_blocks(class_map, grid):
         index = np.arange(*np.searchsorted(labels.rows, [top, top + len(values)]))
         index = index[(labels.cols[index] >= left) & (labels.cols[index] < left + values.shape[1])]
         at = labels.rows[index] - top, labels.cols[index] - left
         codes[index[valid[at]]] = whole_codes(values[at][valid[at]], class_map.name)
-    return codes
+    return codes if has_zero else np.where(codes == 0, _UNCLASSIFIED, codes)
 
 
 def _by_name(codes: np.ndarray, rival: Cube, labels: Labels) -> np.ndarray:

@@ -37,13 +37,13 @@ def scene_pictures(results: Results, number: int) -> list[Picture]:
     side = 720 if len(results.scenes) == 1 else 240
     rasters = _open(scene.cube), _open(scene.map), _open(scene.confidence)
     cube, class_map, confidence = rasters
-    shape = next((raster.shape[:2] for raster in rasters if raster), None)
-    if shape is None:
+    grid = next((raster.grid for raster in rasters if raster), None)
+    if grid is None:
         return []
-    pictures = []
+    shape, pictures = (grid.height, grid.width), []
 
     def add(title: str, rgba: np.ndarray, note: str = "", **key: Any) -> None:
-        url = data_url(preview.png_bytes(rgba), "image/png")
+        url = data_url(preview.png_bytes(preview.north_up(rgba, grid)), "image/png")
         pictures.append(Picture(title, url, max(rgba.shape) < side / 2, note, **key))
 
     def paint(sites: Sites, values: np.ndarray, legend: Legend) -> np.ndarray:
@@ -102,6 +102,6 @@ def _ramp(values: np.ndarray) -> np.ndarray:
 
 def _band_note(cube: Cube) -> str:
     bands = preview.display_bands(cube)
-    if cube.wavelengths is None:
+    if cube.wavelengths is None or np.isnan(cube.wavelengths[bands]).any():
         return f"bands {', '.join(str(band + 1) for band in bands)}"
     return f"{', '.join(f'{cube.wavelengths[band]:.0f}' for band in bands)} nm"

@@ -2,6 +2,7 @@
 
 PARTS = {
     "scale": "scale:Scale",
+    "log": "logarithm:Logarithm",
     "select": "select:Select",
     "pca": "components:PCA",
     "mnf": "components:MNF",

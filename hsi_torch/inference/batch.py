@@ -12,6 +12,7 @@ from typing import Any
 from hsi_torch.errors import InputError
 from hsi_torch.inference.ranks import ALONE, Ranks
 from hsi_torch.io.atomic import atomic_file
+from hsi_torch.io.cubes.sentinel2 import product_bands
 from hsi_torch.io.envi_files import distinct_rasters
 from hsi_torch.io.paths import find_paths, natural_order
 
@@ -128,12 +129,15 @@ def fingerprint(model: Path, mask: str | None, settings: Iterable[object]) -> st
 def _cubes(pattern: str) -> list[Path]:
     found = []
     for path in find_paths(pattern):
-        if path.is_dir():
+        if path.is_dir() and not product_bands(path):
             inside = (file for file in path.iterdir() if file.suffix.lower() not in _PICTURES)
             found += sorted((f for f in inside if not f.name.startswith(".")), key=natural_order)
         else:
             found.append(path)
-    cubes = [Path(os.path.abspath(path)) for path in distinct_rasters(found)]  # noqa: PTH100
+    found = distinct_rasters(found) + [
+        path for path in found if path.is_dir() and product_bands(path)
+    ]
+    cubes = [Path(os.path.abspath(path)) for path in found]  # noqa: PTH100
     if not cubes:
         raise InputError(f"There is no cube in {pattern}.")
     return cubes

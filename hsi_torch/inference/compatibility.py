@@ -1,21 +1,33 @@
 """Whether a cube is like the one that a model was trained on."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from hsi_torch.bands.bands import Bands
+from hsi_torch.bands.matching import tolerance
 from hsi_torch.errors import InputError, warn
-from hsi_torch.io.cubes import Cube
+from hsi_torch.io.cubes import Cube, CubeSource, Reading, open_image
+from hsi_torch.io.cubes.matching import with_bands
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.wording import list_bands
 
 _SCALE_ADVICE = "Pixels are used as stored, so rescale the cube, or train on one like it."
 
 
-def check_declared(model: Classifier, cube: Cube) -> None:
-    """Refuse another band count, and warn of whatever else the file declares differently."""
+def open_for(model: Classifier, source: CubeSource, reading: Reading | None = None) -> Cube:
+    """Open a cube with its bands in the model's order, and check it against the model."""
     if not isinstance(model, Classifier):
         raise InputError(f"Expected a fitted model, not {model!r:.60}. hsi.load reads one's file.")
+    cube = open_image(source, replace(reading or Reading(), bands=model.bands))
+    cube = with_bands(cube, Bands.trained(model.profile, model.band_mask))
+    check_declared(model, cube)
+    return cube
+
+
+def check_declared(model: Classifier, cube: Cube) -> None:
+    """Refuse another band count, and warn of whatever else the file declares differently."""
     if cube.shape[2] != model.bands:
         raise InputError(
             f"The model was trained on {model.bands} bands, but {cube.name} has {cube.shape[2]} "
@@ -29,7 +41,7 @@ def check_declared(model: Classifier, cube: Cube) -> None:
             "Train again without them if the map looks noisy."
         )
     if profile.wavelengths is not None and cube.wavelengths is not None:
-        _check_wavelengths(np.array(profile.wavelengths), cube, used)
+        _check_wavelengths(np.array(profile.wavelengths, float), cube, used)
     # A file that declares nothing may still be on the same scale; its values will tell.
     if (profile.gain or profile.offset) and not (cube.gain is None and cube.offset is None):
         ours = _scale(profile.gain, profile.offset, model.bands)
@@ -78,15 +90,13 @@ def _is_offset(values: np.ndarray, centre: np.ndarray, low: np.ndarray, high: np
 
 def _check_wavelengths(trained: np.ndarray, cube: Cube, used: np.ndarray) -> None:
     assert cube.wavelengths is not None
-    # Calibration moves band centres a little from year to year: allow a quarter of their spacing.
-    spacing = np.abs(np.diff(np.sort(trained))).mean() if len(trained) > 1 else np.inf
-    gaps = np.abs(cube.wavelengths - trained) * used
-    if (gaps > np.minimum(spacing / 4, 0.02 * trained)).any():
+    gaps = np.nan_to_num(np.abs(cube.wavelengths - trained)) * used
+    if (gaps > tolerance(trained)).any():
         band = gaps.argmax()
         warn(
             f"{cube.name} has other wavelengths than the training cube: band {band + 1} is at "
             f"{cube.wavelengths[band]:g} nm, and was at {trained[band]:g} nm. "
-            "Check the order of the bands, or resample them."
+            "Resample its bands, or train on a cube like it."
         )
 
 

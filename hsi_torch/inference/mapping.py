@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from hsi_torch.errors import InputError
-from hsi_torch.inference.compatibility import check_declared
+from hsi_torch.errors import InputError, warn
+from hsi_torch.inference.compatibility import open_for
 from hsi_torch.inference.mask import open_mask
 from hsi_torch.inference.ranks import ALONE, Ranks
 from hsi_torch.inference.stream import Progress, classify_tiles
 from hsi_torch.inference.tile_classifier import Classified
 from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB
-from hsi_torch.io.cubes import Cube, CubeSource, open_cube
+from hsi_torch.io.cubes import Cube, CubeSource, Reading
 from hsi_torch.io.maps import Layout, check_output, create_raster
 from hsi_torch.limits import check_memory
 from hsi_torch.models.classifier import Classifier
@@ -37,8 +37,7 @@ def predict_cube(
         mask: Classify only inside these polygons, or where this raster or array is not 0.
         memory_mb: About how much memory the tiles in flight may take.
     """
-    cube = open_cube(cube)
-    check_declared(model, cube)
+    cube = open_for(model, cube)
     check_memory(8 * cube.shape[0] * cube.shape[1], "The map", "hsi-predict streams it to a file.")
     class_map = np.empty(cube.shape[:2], np.int64)
     codes = np.array([*model.classes.tolist(), model.unclassified])
@@ -63,6 +62,7 @@ def write_map(
     memory_mb: float = DEFAULT_MEMORY_MB,
     ranks: Ranks = ALONE,
     progress: Progress | None = None,
+    reading: Reading | None = None,
 ) -> None:
     """Stream a cube's class map into a file. The other arguments are those of `predict_cube`.
 
@@ -73,12 +73,14 @@ def write_map(
         overwrite: Replace files that exist. An input is never replaced.
         ranks: The processes that share the tiles. All of them must make this call.
         progress: Called with the number of pixels done, and the total.
+        reading: How to read the cube, if it is not open yet.
     """
-    cube = open_cube(cube)
-    check_declared(model, cube)
+    cube = open_for(model, cube, reading)
     named = {"map": out, "confidence": confidence, "probabilities": probabilities}
     paths = {kind: Path(path).expanduser() for kind, path in named.items() if path is not None}
     layouts = _layouts(model, cube, paths["map"])
+    if cube.grid.flips and paths["map"].suffix.lower() == ".npy":
+        warn(f"{cube.name} is not stored with north up, nor is its map, and NPY cannot say so.")
     codes = np.array([*model.classes.tolist(), layouts["map"].nodata], layouts["map"].dtype)
     with ExitStack() as stack:
         wanted, mask_paths = stack.enter_context(open_mask(mask, cube))

@@ -1,6 +1,5 @@
 """The part of a cube that the user wants classified."""
 
-import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,7 +10,6 @@ import numpy as np
 from hsi_torch.errors import InputError
 from hsi_torch.io.cubes import Cube, CubeSource, open_raster
 from hsi_torch.io.grid import Grid
-from hsi_torch.io.paths import find_paths
 from hsi_torch.io.raw import RawArray
 
 # From rows and columns to which of those pixels are wanted.
@@ -28,12 +26,17 @@ def open_mask(source: "CubeSource | None", cube: Cube) -> Iterator[tuple[Mask | 
     if source is None:
         yield None, []
         return
-    from hsi_torch.io.labels import vectors
+    from hsi_torch.io.labels import read, vectors
 
-    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in vectors.SUFFIXES:
-        path = find_paths(source)[0]
-        yield _polygon_mask(vectors.read_shapes(path, cube.grid)), [path]
+    paths = read.label_files(source) if read.names_files(source) else []
+    if paths and all(map(vectors.holds_shapes, paths)):
+        shapes = np.concatenate([vectors.read_shapes(path, cube.grid) for path in paths])
+        yield _polygon_mask(shapes), paths
         return
+    for path in paths:
+        read.refuse_unread(path)
+        if path.suffix.lower() in (".xml", *vectors.TABLES):
+            raise InputError(f"ENVI's regions make no mask. Export {path.name} as a shapefile.")
     raster = open_raster(source)
     with tempfile.TemporaryDirectory() as folder:
         aligned = _align(raster, cube.grid, Path(folder, "mask"))

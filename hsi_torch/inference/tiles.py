@@ -80,8 +80,7 @@ def _bytes_per_pixel(model: Classifier, cube: Cube, scores: bool) -> int:
         cost += 4 * 4 * classes
     if model.spatial:
         # Spatial steps hold whole tiles of floats, where per-pixel models work in small chunks.
-        features = getattr(model, "classifier", model).bands
-        cost += 4 * (2 * bands + 3 * features + 8 * classes)
+        cost += 4 * getattr(model, "image_scratch", 5 * bands + 8 * classes)
     return cost
 
 

@@ -67,11 +67,14 @@ class _Labelled(nn.Module):
         return scores.where(complete[:, None], torch.nan), codes
 
 
-def _log_sigmoid(x: Any) -> Any:
-    """Translate as −softplus(−x). The exporter's own ln(sigmoid(x)) is −∞ at a confident node."""
+def _log_sigmoid(self: Any) -> Any:
+    """Translate as −softplus(−x). The exporter's own ln(sigmoid(x)) is −∞ at a confident node.
+
+    In torch 2.9 and 2.10 the argument must have aten's name, or this is passed over without a word.
+    """
     from onnxscript import opset18 as op
 
-    return op.Neg(op.Softplus(op.Neg(x)))
+    return op.Neg(op.Softplus(op.Neg(self)))
 
 
 def _metadata(model: Classifier) -> dict[str, str]:

@@ -1,10 +1,12 @@
 """Any classifier as a scikit-learn estimator."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import torch
 
+from hsi_torch.bands.frames import frame_profile
 from hsi_torch.errors import InputError
 from hsi_torch.interop.extras import require
 from hsi_torch.interop.settings import described, flattened, with_setting
@@ -55,6 +57,7 @@ class SklearnClassifier(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Fit to pixels `(N, B)` and labels `(N,)`; `groups` as in `Classifier.fit`."""
+        headings = frame_profile(X)
         X, y = validate_data(self, X, y, dtype=np.float64, ensure_min_samples=2)
         check_classification_targets(y)
         classes, places = np.unique(y, return_inverse=True)
@@ -68,6 +71,9 @@ class SklearnClassifier(ClassifierMixin, BaseEstimator):
             groups = np.unique(groups, return_inverse=True)[1]
         self.model_ = model.fit(
             torch.tensor(X.copy(), device=self.device), y if whole else places, groups
+        )
+        self.model_.profile = replace(
+            self.model_.profile, names=headings.names, wavelengths=headings.wavelengths
         )
         self.classes_ = classes
         return self

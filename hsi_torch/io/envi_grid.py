@@ -45,6 +45,10 @@ def grid_fields(grid: Grid) -> str:
         open_dataset(path, "w", transform=grid.transform, crs=grid.crs, **profile).close()
         header = EnviHeader.read(path.with_suffix(".hdr"))
     written = read_grid(header, grid.height, grid.width).transform
+    if grid.crs and "ob_tran" in grid.crs.to_proj4():
+        raise InputError(
+            "An ENVI header cannot hold a rotated pole. Write a GeoTIFF (.tif) instead."
+        )
     if written is None or not (~grid.transform @ written).almost_equals(written.identity(), 1e-6):
         raise InputError(
             "An ENVI header cannot hold this image's sheared or mirrored grid. "

@@ -5,25 +5,38 @@ from pathlib import Path
 from typing import Any
 
 import rasterio
+from rasterio.crs import CRS
 from rasterio.errors import NotGeoreferencedWarning
 
 from hsi_torch.io.grid import Grid
 
 
 def open_dataset(path: Path, mode: str = "r", **options: Any) -> Any:
-    """Open a local file. An image without georeferencing is ordinary here, and gets no warning."""
+    """Open a local file, or with `page` one page of a TIFF.
+
+    An image without georeferencing is ordinary here, and gets no warning.
+    """
+    page = options.pop("page", None)
     with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
         # Absolute, so that a name such as "zip:a.tif" is not taken for a URL.
-        return rasterio.open(path.absolute(), mode, **options)
+        name = path.absolute() if page is None else f"GTIFF_DIR:{page}:{path.absolute()}"
+        return rasterio.open(name, mode, **options)
 
 
 def dataset_grid(dataset: Any) -> Grid:
     """Return a dataset's grid."""
     # GDAL reports the identity where there is no transform, and WGS 84 for every ERDAS LAN file.
     if dataset.transform.is_identity:
-        return Grid(dataset.height, dataset.width)
+        swath = bool(dataset.gcps[0] or dataset.tags(ns="RPC") or dataset.tags(ns="GEOLOCATION"))
+        return Grid(dataset.height, dataset.width, swath=swath)
     crs = dataset.crs if dataset.crs and dataset.driver != "LAN" else None
     return Grid(dataset.height, dataset.width, dataset.transform, crs)
+
+
+def parse_crs(stated: object) -> Any:
+    """Return the CRS of a WKT, a name such as EPSG:4326, or an EPSG code. Else a ValueError."""
+    with rasterio.Env():  # or GDAL prints its own complaint
+        return CRS.from_user_input(stated if isinstance(stated, int) else str(stated))
 
 
 def small_cache(block_bytes: int = 0) -> Any:

@@ -20,9 +20,10 @@ from hsi_torch.legend import Legend
 from hsi_torch.limits import MAX_BANDS, MAX_CLASSES
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.part import build
+from hsi_torch.precision import check_unrounded
 from hsi_torch.profile import BandProfile
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KEY = "hsi_torch"
 
 
@@ -33,6 +34,7 @@ def save(model: Classifier, path: str | os.PathLike[str]) -> None:
             f"save takes a model and then a path, but first got a {type(model).__name__}."
         )
     model.check_fitted()
+    check_unrounded(model.state_dict())
     try:
         build(model.spec(), Classifier)
     except InputError as error:

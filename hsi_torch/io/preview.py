@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from hsi_torch.io.cubes import Cube
+from hsi_torch.io.grid import Grid
 from hsi_torch.legend import Legend
 
 _INFRARED_RED_GREEN = np.array([850.0, 650.0, 550.0])
@@ -38,7 +39,8 @@ def display_bands(cube: Cube) -> list[int]:
     if len(usable) <= 3:
         return usable.tolist() if len(usable) == 3 else [int(usable[0])] * 3
     if cube.wavelengths is not None:
-        nearest = np.abs(cube.wavelengths[usable] - _INFRARED_RED_GREEN[:, None]).argmin(axis=1)
+        centres = np.nan_to_num(cube.wavelengths[usable], nan=np.inf)
+        nearest = np.abs(centres - _INFRARED_RED_GREEN[:, None]).argmin(axis=1)
         if len(set(nearest)) == 3:
             return usable[nearest].tolist()
     # Where those colours lie in Landsat's bands, and in a spectrum from 400 to 2,500 nm.
@@ -56,6 +58,11 @@ def false_colour(cube: Cube, side: int) -> np.ndarray:
         stretched = (values[valid] - low) / np.where(high > low, high - low, 1)
         rgba[valid, :3], rgba[valid, 3] = (255 * stretched.clip(0, 1)).round(), 255
     return rgba
+
+
+def north_up(picture: np.ndarray, grid: Grid) -> np.ndarray:
+    """Turn a picture of a raster whose rows run south to north, or its columns east to west."""
+    return np.flip(picture, grid.flips)
 
 
 def class_colours(codes: np.ndarray, legend: Legend) -> np.ndarray:

@@ -5,9 +5,11 @@ end the process with a bus error.
 """
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass
 from io import FileIO
 from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 
@@ -46,14 +48,18 @@ class RawArray:
         if size - self.end >= (self.end - self.offset) // max(self.shape):
             warn(f"{sizes} The rest was ignored; check the header's sizes and data type.")
 
-    def read(self, rows: slice, cols: slice) -> np.ndarray:
-        """Return a window `(h, w, B)` in native byte order. Band-major files stay band-major."""
+    def read(self, rows: slice, cols: slice, opened: IO[bytes] | None = None) -> np.ndarray:
+        """Return a window `(h, w, B)` in native byte order. Band-major files stay band-major.
+
+        Args:
+            opened: An open file to read in place of the one at `path`.
+        """
         window = (rows, cols, slice(0, self.shape[2]))
         # BIL is gathered into planes, so that its pixels flatten to (N, B) without a copy.
         memory = INTERLEAVES["bsq"] if self.axes == INTERLEAVES["bil"] else self.axes
         sizes = [window[axis].stop - window[axis].start for axis in memory]
         pixels = np.empty(sizes, self.dtype.newbyteorder("=")).transpose(np.argsort(memory))
-        with FileIO(self.path) as file:
+        with nullcontext(opened) if opened else FileIO(self.path) as file:
             self._fill(file, pixels.transpose(self.axes), self._start(rows, cols))
         return pixels
 
@@ -77,7 +83,7 @@ class RawArray:
         steps = zip(self.axes, self._strides(), strict=True)
         return self.offset + sum(int(corner[axis]) * stride for axis, stride in steps)
 
-    def _fill(self, file: FileIO, stored: np.ndarray, start: int) -> None:
+    def _fill(self, file: Any, stored: np.ndarray, start: int) -> None:
         """Fill `stored`, a window with its axes in the file's order, in as few reads as pay."""
         plane_bytes, line_bytes, item_bytes = self._strides()
         _, lines, length = stored.shape
@@ -101,7 +107,7 @@ class RawArray:
                 self._read_into(file, position, span.reshape(-1)[: span.size - gap // item_bytes])
             plane[...] = span[:, :length]
 
-    def _read_into(self, file: FileIO, position: int, array: np.ndarray) -> None:
+    def _read_into(self, file: Any, position: int, array: np.ndarray) -> None:
         file.seek(position)
         rest = array.reshape(-1).view(np.uint8).data
         while rest:

@@ -6,6 +6,8 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
+from hsi_torch.bands.bands import Bands
+from hsi_torch.bands.frames import frame_profile, in_order
 from hsi_torch.errors import InputError, NotFittedError
 from hsi_torch.legend import Legend
 from hsi_torch.part import Part
@@ -94,7 +96,7 @@ class Classifier(Part):
             groups: The field or polygon of each pixel. A model that cross-validates keeps each
                 group on one side.
         """
-        return self.fit_sample(self.admit(Sample.of(x, y, groups)))
+        return self.fit_sample(self.admit(Sample.of(x, y, groups, profile=frame_profile(x))))
 
     def admit(self, sample: Sample) -> Sample:
         """Screen a user's training data, note its legend and profile, and return what is usable."""
@@ -125,6 +127,8 @@ class Classifier(Part):
         """Return log-posteriors `(..., C)`: float64 for float64 pixels, and NaN for NaN ones."""
         x = self._checked(x)
         scores = self._scores(as_float(x).reshape(-1, self.bands))
+        if torch.compiler.is_exporting():  # torch 2.9 would fix the batch size of transposed scores
+            scores = scores.clone(memory_format=torch.contiguous_format)
         return scores.log_softmax(-1).reshape(*x.shape[:-1], len(self.classes))
 
     def log_posteriors(self, x: Any) -> Tensor:
@@ -175,10 +179,11 @@ class Classifier(Part):
         device = self.centre.device
         values = _CHUNK_VALUES if device.type == "cpu" else 32 * _CHUNK_VALUES
         chunks = x.split(max(values // self.scratch, 256))
-        with torch.autocast(device.type, enabled=False):
-            return torch.cat([function(chunk.to(device)) for chunk in chunks])
+        return torch.cat([function(chunk.to(device)) for chunk in chunks])
 
     def _checked(self, x: Any) -> Tensor:
+        if hasattr(x, "columns"):
+            x = in_order(x, Bands.trained(self.profile, self.band_mask))
         pixels = as_pixels(x)
         check_bands(pixels, self.bands)
         return pixels if isinstance(x, Tensor) else pixels.to(self.centre.device)

@@ -2,10 +2,10 @@
 
 import torch
 from torch import Tensor
-from torch.nn.functional import logsigmoid
 
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.head import Head, as_head
+from hsi_torch.nn.sides import log_likelihoods
 from hsi_torch.part import Spec
 from hsi_torch.stats.sample import Sample
 
@@ -51,12 +51,6 @@ class Decomposition(Classifier):
 
     def _decide(self, x: Tensor) -> Tensor:
         return self._choose(self.head.answer(x))
-
-
-def log_likelihoods(odds: Tensor, sides: Tensor) -> Tensor:
-    """Return Σₖ ln P(the class's side of problem k), `(N, C)`, from log-odds `(N, K)`."""
-    first, second = (sides > 0).to(odds.dtype), (sides < 0).to(odds.dtype)
-    return logsigmoid(odds) @ first + logsigmoid(-odds) @ second
 
 
 def disagreements(odds: Tensor, sides: Tensor) -> Tensor:

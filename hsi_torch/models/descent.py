@@ -1,13 +1,21 @@
-"""Classifiers that learn by gradient, and the plain loop that runs them outside Lightning."""
+"""Learning by gradient: what a learner states, and `descend`, which runs it.
 
-from collections.abc import Sequence
+A plain loop does that, unless a command has put Lightning in its place by `descending_by`. So a
+fit takes the same path however deep inside a model it lies.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.precision import in_full_precision
+from hsi_torch.progress import report
 from hsi_torch.stats.sample import Sample
 
 
@@ -35,20 +43,17 @@ class Schedule:
         return torch.randperm(len(self.train[0]), generator=generator).split(self.batch_size)
 
 
-class GradientClassifier(Classifier):
-    """States its loss and optimizer once, for `fit` and for Lightning to run.
+class Learner(nn.Module):
+    """States its loss and optimizer once, for the plain loop and for Lightning to run.
 
-    Both call `start`, then in each epoch `anneal` and a step for each batch, then `finish`.
+    Both call `anneal` before each epoch, and take a step for each batch. So that a fit can be
+    resumed, all that an epoch depends on lies in the `state_dict`, or is set by `anneal`.
+
+    Attributes:
+        activity: What a progress bar says of the fit.
     """
 
-    @property
-    def descends(self) -> bool:
-        """False if, with its present settings, the model is fitted by `fit_sample` alone."""
-        return True
-
-    def start(self, sample: Sample) -> Schedule:
-        """Create the parameters, the same for the same sample, and say what to train on."""
-        raise NotImplementedError
+    activity: ClassVar[str] = "Training a network"
 
     def perturbed(self, *batch: Tensor) -> Sequence[Tensor]:
         """Add any training noise. It gets a whole batch, so that ranks draw what one would."""
@@ -68,39 +73,78 @@ class GradientClassifier(Classifier):
     def anneal(self, optimizer: torch.optim.Optimizer, progress: float) -> None:
         """Set temperatures or learning rates for an epoch; `progress` runs from 0 towards 1."""
 
+
+class GradientClassifier(Classifier, Learner):
+    """A classifier whose fit is `start`, then `descend`, then `finish`."""
+
+    @property
+    def descends(self) -> bool:
+        """False if, with its present settings, the model is fitted by `fit_sample` alone."""
+        return True
+
+    def start(self, sample: Sample) -> Schedule:
+        """Create the parameters, the same for the same sample, and say what to train on."""
+        raise NotImplementedError
+
     def finish(self, sample: Sample) -> None:
         """Harden or calibrate the trained parameters."""
 
     def _fit(self, sample: Sample) -> None:
         with torch.inference_mode(False), torch.enable_grad():
-            schedule = self.start(sample)
-            optimizer, best = self.optimizer(schedule), BestEpoch(self, schedule)
-            self.train()
-            for epoch in range(schedule.epochs):
-                self.anneal(optimizer, epoch / schedule.epochs)
-                for rows in schedule.batches(epoch):
-                    self._step(optimizer, self.perturbed(*(t[rows] for t in schedule.train)))
-                best.review()
-                if best.exhausted:
-                    break
-        best.restore()
-        self.eval().zero_grad()
+            descend(self, self.start(sample))
         self.finish(sample)
 
-    def _step(self, optimizer: torch.optim.Optimizer, batch: Sequence[Tensor]) -> None:
-        def closure() -> Any:
-            optimizer.zero_grad()
-            loss = self.loss(*batch)
-            loss.backward()
-            return loss
 
-        optimizer.step(closure)
+Runner = Callable[[Learner, Schedule], None]
+
+_RUNNER: ContextVar[Runner | None] = ContextVar("runner", default=None)
+
+
+@contextmanager
+def descending_by(runner: Runner) -> Iterator[None]:
+    """Have `runner` do every gradient fit inside the block, in place of the plain loop."""
+    token = _RUNNER.set(runner)
+    try:
+        yield
+    finally:
+        _RUNNER.reset(token)
+
+
+@in_full_precision
+def descend(learner: Learner, schedule: Schedule) -> None:
+    """Train a learner in place. Every optimizer step of every fit is taken through here."""
+    with torch.inference_mode(False), torch.enable_grad():
+        (_RUNNER.get() or _plain_loop)(learner.train(), schedule)
+    learner.eval().zero_grad()
+
+
+def _plain_loop(learner: Learner, schedule: Schedule) -> None:
+    optimizer, best = learner.optimizer(schedule), BestEpoch(learner, schedule)
+    for epoch in range(schedule.epochs):
+        report(learner.activity, epoch, schedule.epochs)
+        learner.anneal(optimizer, epoch / schedule.epochs)
+        for rows in schedule.batches(epoch):
+            _step(learner, optimizer, learner.perturbed(*(t[rows] for t in schedule.train)))
+        best.review()
+        if best.exhausted:
+            break
+    best.restore()
+
+
+def _step(learner: Learner, optimizer: torch.optim.Optimizer, batch: Sequence[Tensor]) -> None:
+    def closure() -> Any:
+        optimizer.zero_grad()
+        loss = learner.loss(*batch)
+        loss.backward()
+        return loss
+
+    optimizer.step(closure)
 
 
 class BestEpoch:
     """Early stopping: remembers the parameters of least held-out loss, member by member."""
 
-    def __init__(self, model: GradientClassifier, schedule: Schedule) -> None:
+    def __init__(self, model: Learner, schedule: Schedule) -> None:
         self.model, self.schedule = model, schedule
         self.state: dict[str, Any] = {"loss": None, "parameters": {}, "stale": 0}
         self.review()

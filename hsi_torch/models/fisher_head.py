@@ -11,6 +11,7 @@ from hsi_torch.models.discriminant import Discriminants
 from hsi_torch.models.gaussian.fast.projection import likeliest_class, project
 from hsi_torch.models.head import Head
 from hsi_torch.models.priors import Priors, checked_priors, log_priors
+from hsi_torch.nn.gates import gate_odds
 from hsi_torch.part import Spec, build
 from hsi_torch.stats.covariance import CovarianceEstimator
 from hsi_torch.stats.sample import Sample
@@ -28,6 +29,9 @@ class FisherHead(Head):
         merging: Merge adjacent bands afresh for each problem, such as `band_merging`.
         singular: If W has no inverse, `refuse` or use its `pseudo_inverse`.
         priors: Of the classes: `sample`, `equal`, or one number a class.
+        ancestors: Where a problem has too few pixels for merging, lean on the smallest problem that
+            contains it and has enough. If false, lean on all the classes, as a bottom-up builder
+            must.
 
     Attributes:
         weight: The directions, `(R, K, B)`, of unit variance within the groups.
@@ -47,13 +51,15 @@ class FisherHead(Head):
         merging: BandMerging | Spec | None = None,
         singular: str = "refuse",
         priors: Priors = "sample",
+        ancestors: bool = True,
     ) -> None:
         super().__init__()
         check_number("directions", directions, least=1, most=256, whole=True)
         check_choice("singular", singular, ("refuse", "pseudo_inverse"))
+        check_choice("ancestors", ancestors, (True, False))
         self.covariance, self.directions = build(covariance, CovarianceEstimator), directions
         self.merging = None if merging is None else build(merging, BandMerging)
-        self.singular, self.priors = singular, checked_priors(priors)
+        self.singular, self.priors, self.ancestors = singular, checked_priors(priors), ancestors
         self.declare("centre", "weight", "offset", "polynomial")
 
     @property
@@ -71,8 +77,9 @@ class FisherHead(Head):
 
     def fit_sides(self, sample: Sample, sides: Tensor) -> Self:
         discriminants, members, found = self.discriminants(sample), sides != 0, []
+        climbs = self.ancestors and self.merging is not None
         for row in sides:
-            above = members[members[:, row != 0].all(1)].unique(dim=0) if self.merging else []
+            above = members[members[:, row != 0].all(1)].unique(dim=0) if climbs else []
             groups = _places(row > 0), _places(row < 0)
             found.append(discriminants.between(*groups, list(map(_places, above)), self.directions))
         weight, priors, means, variances = (torch.stack(c, -1) for c in zip(*found, strict=True))
@@ -98,14 +105,6 @@ class FisherHead(Head):
         """Return the argmax of `log_likelihoods` plus `biases`, in one pass of the kernel."""
         terms = torch.stack([self.offset, *self.polynomial], -1)
         return likeliest_class(x, self.centre, self.weight, terms, sides, biases)
-
-
-def gate_odds(x: Tensor, weight: Tensor, offset: Tensor, polynomial: Tensor) -> Tensor:
-    """Return the log-odds `(N, K)` of quadratic gates whose tensors are those of `FisherHead`."""
-    z = torch.addmm(offset.flatten().to(x.dtype), x, weight.flatten(0, 1).to(x.dtype).T)
-    z = z.unflatten(1, offset.shape)
-    constant, linear, square = polynomial.to(x.dtype)
-    return constant.addcmul(linear.addcmul(square, z), z).sum(1)
 
 
 def _places(mask: Tensor) -> list[int]:

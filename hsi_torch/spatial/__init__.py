@@ -3,5 +3,6 @@
 PARTS = {
     "texture": "texture:Texture",
     "edges": "edges:Edges",
+    "surroundings": "surroundings:Surroundings",
     "edge_aware": "smoothing:EdgeAware",
 }

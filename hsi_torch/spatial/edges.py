@@ -70,7 +70,7 @@ class Edges(Part):
 
     def _squares(self, x: Tensor) -> list[Tensor]:
         guide = self.guide(x)
-        return [guide.diff(dim=dim).square() for dim in (0, 1)]
+        return [guide.diff(dim=dim).square() for dim in (-3, -2)]
 
 
 def reach(levels: int) -> int:
@@ -79,7 +79,7 @@ def reach(levels: int) -> int:
 
 
 def spread(values: Tensor, links: Links, levels: int) -> Iterator[Tensor]:
-    """Yield the means of `values` `(H, W, F)` after each level. Nodata must have no links.
+    """Yield the means of `values` `(..., H, W, F)` after each level. Nodata must have no links.
 
     >>> row = torch.tensor([0.0, 6.0, 9.0]).view(1, 3, 1)
     >>> links = torch.ones(0, 3, 1), torch.tensor([1.0, 0.0]).view(1, 2, 1)
@@ -88,10 +88,10 @@ def spread(values: Tensor, links: Links, levels: int) -> Iterator[Tensor]:
     """
     # Adding this puts nodata back: 0 · NaN is NaN, so the sums themselves must not see it.
     missing = 0 * values.detach().sum(-1, keepdim=True)
-    values, weakest = values.nan_to_num(0, 0, 0), list(links)
+    values, weakest = values.nan_to_num(0, 0, 0), {-3: links[0], -2: links[1]}
     for level in range(levels):
         step = 2**level
-        for dim in (1, 0):
+        for dim in (-2, -3):
             if step < values.shape[dim]:
                 values = _mean_of_three(values, weakest[dim], dim, step)
             if step < weakest[dim].shape[dim]:

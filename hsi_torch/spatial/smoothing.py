@@ -9,6 +9,7 @@ from torch import Tensor
 from hsi_torch.errors import NotFittedError, check_number, silence
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.part import Spec, build
+from hsi_torch.progress import tracked
 from hsi_torch.spatial.edges import MOST_LEVELS, Edges, Links, reach, spread
 from hsi_torch.spatial.step import Smoother, check_image
 from hsi_torch.stats.sample import Sample
@@ -23,7 +24,7 @@ from hsi_torch.stats.validation import (
 
 _TRIAL_PIXELS = 3000  # training pixels that the choice is made on
 _TRIAL_AREA = 2**17  # and the pixels around them that are classified for it
-_FLOOR = 1e-12
+FLOOR = 1e-12
 
 
 class EdgeAware(Smoother):
@@ -70,6 +71,14 @@ class EdgeAware(Smoother):
         self.strides = 2 ** torch.arange(level, device=sample.x.device)
         return self
 
+    @classmethod
+    def chosen(cls, edges: Edges, level: int, accuracies: Tensor) -> Self:
+        """Return one that is fitted, for a model that has its edges and has made the choice."""
+        smoother = cls(max(level, 1), 0, edges)
+        smoother.strides = 2 ** torch.arange(level, device=accuracies.device)
+        smoother.sharpness, smoother.accuracies = accuracies.new_ones(()), accuracies
+        return smoother
+
     def forward(self, log_posteriors: Tensor, features: Tensor) -> Tensor:
         if self.strides is None:
             raise NotFittedError(
@@ -99,11 +108,10 @@ class EdgeAware(Smoother):
     def _held_out(self, sample: Sample, classifier: Classifier) -> Iterator[tuple[Tensor, Tensor]]:
         """Yield held-out posteriors after each level, `(n, L + 1, C)`, and the true classes."""
         assert sample.scene is not None
-        with silence():
-            rounds = [
-                (classifier.clone().fit_sample(sample.select(train)), held_out)
-                for train, held_out in near_and_far_folds(sample, self.folds, self.seed)
-            ]
+        rounds, folds = [], near_and_far_folds(sample, self.folds, self.seed)
+        for train, held_out in tracked("Choosing the smoothing", folds):
+            with silence():
+                rounds.append((classifier.clone().fit_sample(sample.select(train)), held_out))
         area = 0
         for pixels, rows, cols, members in sample.scene.windows(reach(self.levels), self.seed):
             links = self.edges(pixels)
@@ -120,4 +128,4 @@ class EdgeAware(Smoother):
 
 
 def _log(posteriors: Tensor) -> Tensor:
-    return (posteriors + _FLOOR).log()
+    return (posteriors + FLOOR).log()

@@ -2,6 +2,7 @@
 
 Both kinds treat NaN as nodata: it enters no window, and stays NaN. A result depends only on
 pixels within `halo`, so a tile with that margin gives what the whole image gives.
+Axes before `(H, W)` are a batch, in which each image gets what it would alone.
 """
 
 from typing import Any, Self
@@ -17,7 +18,7 @@ from hsi_torch.stats.sample import Sample
 
 
 class SpatialTransform(Transform):
-    """A transform from an image `(H, W, B)` to features `(H, W, F)`. It overrides `halo`."""
+    """A transform from images `(..., H, W, B)` to features `(..., H, W, F)`. It sets `halo`."""
 
     def forward(self, x: Any) -> Tensor:
         x = as_pixels(x)
@@ -37,13 +38,13 @@ class Smoother(Part):
         raise NotImplementedError
 
     def forward(self, log_posteriors: Tensor, features: Tensor) -> Tensor:
-        """Map log-posteriors `(H, W, C)` to new ones, given the classifier's input `(H, W, F)`."""
+        """Revise log-posteriors `(..., H, W, C)`, given the classifier's input `(..., H, W, F)`."""
         raise NotImplementedError
 
 
 def check_image(x: Tensor, halo: int) -> None:
     """Refuse pixels that have no neighbours."""
-    if x.ndim != 3:
+    if x.ndim < 3:
         raise InputError(
             f"This model looks {halo} pixels around each pixel, so it needs an image of shape "
             f"(height, width, bands), not {tuple(x.shape)}. Use predict_cube."

@@ -55,7 +55,11 @@ class Texture(SpatialTransform):
     def _transform(self, x: Tensor) -> Tensor:
         x = x.where(x.isfinite().all(-1, keepdim=True), torch.nan)
         chosen = self.select(x) if self.select else x
-        textures = [_STATISTICS[name](chosen, self.size, self.border) for name in self.statistics]
+        planes = chosen.movedim((-3, -2), (0, 1))  # windows lie in the first two axes
+        textures = [
+            _STATISTICS[name](planes, self.size, self.border).movedim((0, 1), (-3, -2))
+            for name in self.statistics
+        ]
         return torch.cat([x, *textures] if self.keep else textures, -1)
 
 

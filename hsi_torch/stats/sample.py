@@ -17,6 +17,8 @@ from hsi_torch.stats.folds import deal_folds
 from hsi_torch.stats.moments import Moments
 from hsi_torch.stats.scene import Scene, Step
 
+_SURVEYED = 8192
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -87,6 +89,13 @@ class Sample:
     def mean(self) -> Tensor:
         """The mean pixel, `(B,)`."""
         return self.x.mean(0) if self.merged is None else self.merged.mean
+
+    @property
+    def surveyed(self) -> Tensor:
+        """The training pixels and some from all over their scene, for statistics of the bands."""
+        if self.scene is None:
+            return self.x
+        return torch.cat([self.x, self.scene.pixels(_SURVEYED).to(self.x)])
 
     @cached_property
     def moments(self) -> Moments:

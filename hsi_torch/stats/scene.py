@@ -10,6 +10,8 @@ from typing import NamedTuple, Protocol
 import torch
 from torch import Tensor
 
+from hsi_torch.pixels import has_data
+
 _BLOCK = 128  # labelled pixels in one block of this side share a read
 _SURVEY_PIXELS = 2**16
 _SURVEY_VALUES = 2**24
@@ -97,6 +99,13 @@ class Scene:
             for image in self.images
             for rows, cols in _spread(*image.shape[:2], budget // len(self.images))
         ]
+
+    def pixels(self, most: int) -> Tensor:
+        """Return up to `most` pixels of the survey that have data, `(n, F)`: always the same."""
+        x = torch.cat([window.flatten(0, 1) for window in self.survey])
+        present = has_data(x).nonzero()[:, 0]
+        order = torch.randperm(len(present), generator=torch.Generator().manual_seed(0))
+        return x[present[order[:most].to(x.device)]]
 
     def _read(self, image: Image, rows: slice, cols: slice) -> Tensor:
         down = _widen(rows, self.halo, image.shape[0])

@@ -1,6 +1,5 @@
 """Judging scores by held-out pixels: which to hold out, how far to trust scores, and a gain."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import torch
@@ -12,11 +11,11 @@ _CELL = 5  # pixels; labels less than one or two cells apart count as of one fie
 _SMALLEST_REGION = 5
 _NEWTON_STEPS = 12
 
+Folds = list[tuple[Tensor, Tensor]]
 
-def near_and_far_folds(
-    sample: Sample, count: int, seed: int = 0
-) -> Iterator[tuple[Tensor, Tensor]]:
-    """Yield two rounds of `Sample.folds`, which hold each pixel out twice.
+
+def near_and_far_rounds(sample: Sample, count: int, seed: int = 0) -> tuple[Folds, Folds]:
+    """Return two rounds of `Sample.folds`, which hold each pixel out twice.
 
     A map covers both the rest of the labelled fields and fields that have no label. So in a scene
     one round holds out single pixels, and the other whole regions, or clusters of scattered pixels.
@@ -24,9 +23,14 @@ def near_and_far_folds(
     """
     near = far = sample
     if sample.scene is not None:
-        near, far = replace(sample, groups=None), replace(sample, groups=_regions(sample))
-    yield from near.folds(count, seed)
-    yield from far.folds(count, seed + 1)
+        near, far = replace(sample, groups=None), replace(sample, groups=fields(sample))
+    return list(near.folds(count, seed)), list(far.folds(count, seed + 1))
+
+
+def near_and_far_folds(sample: Sample, count: int, seed: int = 0) -> Folds:
+    """Return the folds of both `near_and_far_rounds`."""
+    near, far = near_and_far_rounds(sample, count, seed)
+    return near + far
 
 
 def surprise(scores: Tensor, truth: Tensor) -> Tensor:
@@ -53,18 +57,24 @@ def sharpness(scores: Tensor, truth: Tensor) -> Tensor:
     return factor
 
 
-def matched_sharpness(scores: Tensor, truth: Tensor) -> Tensor:
+def matched_sharpness(scores: Tensor, truth: Tensor, weights: Tensor | None = None) -> Tensor:
     """Return the a for which the mean top probability of softmax(a · scores) is the accuracy.
 
     Unlike `sharpness`, it is not swayed by the few pixels on which a Gaussian is wrong by a
     thousand nats. One imagined pixel is wrong and one right, which keeps a finite.
+
+    Args:
+        weights: How much each pixel counts, `(N,)`, summing to one; by default all alike.
     """
     if not len(truth):
         return scores.new_ones(())
-    accuracy = ((scores.argmax(-1) == truth).sum() + 1) / (len(truth) + 2)
+    if weights is None:
+        weights = scores.new_full(truth.shape, 1 / len(truth))
+    right = len(truth) * weights @ (scores.argmax(-1) == truth).to(weights)
+    accuracy = (right + 1) / (len(truth) + 2)
     log_factor = scores.new_zeros(())
     for step in 4 * 0.5 ** torch.arange(12):  # bisection of ln a from −8 to 8
-        confidence = (log_factor.exp() * scores).softmax(-1).amax(-1).mean()
+        confidence = weights @ (log_factor.exp() * scores).softmax(-1).amax(-1)
         log_factor = log_factor + step.item() * (accuracy - confidence).sign()
     return log_factor.exp()
 
@@ -78,8 +88,11 @@ def clearly_less(losses: Tensor, others: Tensor) -> bool:
     return len(gains) > 2 and bool(gains.mean() > gains.std() / (len(gains) / 2) ** 0.5)
 
 
-def _regions(sample: Sample) -> Tensor:
-    """Return the sample's groups, with scattered pixels gathered into clusters."""
+def fields(sample: Sample) -> Tensor:
+    """Return each pixel's group. Scattered pixels of a scene are gathered into clusters."""
+    if sample.scene is None:
+        own = torch.arange(len(sample), device=sample.index.device)
+        return own if sample.groups is None else sample.groups
     clusters = _clusters(sample)
     if sample.groups is None:
         return clusters

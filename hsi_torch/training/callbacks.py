@@ -1,5 +1,6 @@
 """What happens between epochs: annealing, early stopping, and the progress bar."""
 
+from copy import deepcopy
 from typing import Any
 
 from lightning import Callback, Trainer
@@ -11,9 +12,22 @@ from hsi_torch.models.descent import BestEpoch
 class Annealing(Callback):
     """Lets the model lower its temperature or its learning rate before each epoch."""
 
+    def __init__(self) -> None:
+        self.annealed = False
+
     def on_train_epoch_start(self, trainer: Trainer, pl_module: Any) -> None:
-        progress = trainer.current_epoch / pl_module.schedule.epochs
-        pl_module.learner.anneal(trainer.optimizers[0], progress)
+        self._anneal(trainer, pl_module, trainer.current_epoch)
+
+    def on_fit_end(self, trainer: Trainer, pl_module: Any) -> None:
+        if trainer.current_epoch and not self.annealed:
+            # It was resumed after its last epoch, and lacks what `anneal` sets outside its state.
+            state = deepcopy(pl_module.learner.state_dict())
+            self._anneal(trainer, pl_module, trainer.current_epoch - 1)
+            pl_module.learner.load_state_dict(state)
+
+    def _anneal(self, trainer: Trainer, pl_module: Any, epoch: int) -> None:
+        pl_module.learner.anneal(trainer.optimizers[0], epoch / pl_module.schedule.epochs)
+        self.annealed = True
 
 
 class KeepBestEpoch(Callback):
@@ -22,24 +36,34 @@ class KeepBestEpoch(Callback):
     def __init__(self) -> None:
         self.resumed: dict[str, Any] | None = None
 
-    def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
+    def on_fit_start(self, trainer: Trainer, pl_module: Any) -> None:
         self.best = BestEpoch(pl_module.learner, pl_module.schedule)
         self.best.state = self.resumed or self.best.state
+
+    def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
         trainer.should_stop = self.best.exhausted
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
         if (loss := self.best.review()) is not None:
             pl_module.log("held_out/loss", loss, prog_bar=True, sync_dist=True)
-        trainer.should_stop = trainer.strategy.reduce_boolean_decision(self.best.exhausted)
+        trainer.should_stop |= trainer.strategy.reduce_boolean_decision(self.best.exhausted)
 
-    def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
+    def on_fit_end(self, trainer: Trainer, pl_module: Any) -> None:
         self.best.restore()
 
     def state_dict(self) -> dict[str, Any]:
         return self.best.state
 
-    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        self.resumed = state_dict
+    def on_load_checkpoint(self, trainer: Trainer, pl_module: Any, checkpoint: Any) -> None:
+        self.resumed = kept = checkpoint["callbacks"][self.state_key]
+        names = dict(pl_module.learner.named_parameters()).keys()
+        if kept["parameters"] and kept["parameters"].keys() != names:
+            # They are of an earlier format, which a model knows how to load.
+            twin, prefix = deepcopy(pl_module.learner), "model.classifier."
+            stored = checkpoint["state_dict"].items()
+            state = {name.removeprefix(prefix): t for name, t in stored if name.startswith(prefix)}
+            twin.load_state_dict(state | kept["parameters"])
+            kept["parameters"] = {name: t.detach() for name, t in twin.named_parameters()}
 
 
 class Progress(RichProgressBar):
@@ -54,6 +78,8 @@ class Progress(RichProgressBar):
         self.get_metrics(trainer, pl_module)
         super().on_train_epoch_end(trainer, pl_module)
 
+    def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
+        self.teardown(trainer, pl_module, "fit")  # to make way for the stages that follow
+
     def _get_train_description(self, current_epoch: int) -> str:
-        epochs = self.trainer.max_epochs
-        return "Fitting" if epochs == 1 else f"Epoch {current_epoch + 1}/{epochs}"
+        return f"Epoch {current_epoch + 1}/{self.trainer.max_epochs}"

@@ -1,92 +1,81 @@
-"""Batches of labelled pixels, shared out among the ranks so that each pixel counts once.
+"""The data module for a user's own `Trainer`."""
 
-Lightning's own distributed sampler pads the data to a multiple of the ranks, which would count
-some pixels twice. Here each rank takes every n-th pixel of each batch, so all ranks have the same
-number of batches, though some may be empty.
-"""
+from typing import Any
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
 import torch
 from lightning import LightningDataModule
 from torch import Tensor
+from torch.utils.data import DataLoader
 
-from hsi_torch.data.labelled import LabelledData
-from hsi_torch.models.descent import Schedule
-from hsi_torch.stats.sample import Sample
-
-_BATCH = 8192
-
-
-class TestBatch(NamedTuple):
-    """`pixels[where]` are the test pixels numbered `members`, whose true classes are `codes`."""
-
-    pixels: Tensor
-    where: tuple[Tensor, ...]
-    members: Tensor
-    codes: Tensor
+from hsi_torch.data.dataset import SceneDataset
+from hsi_torch.errors import check_number
+from hsi_torch.io.cubes import CubeSource
 
 
-@dataclass(frozen=True)
-class _Batches:
-    make: Callable[[], Iterator[Any]]
-    count: int
+class SceneDataModule(LightningDataModule):
+    """The labelled pixels or patches of a cube, split so that fields stay whole.
 
-    def __iter__(self) -> Iterator[Any]:
-        return self.make()
+    The labels are read at once, so that a network can be sized by `channels` and `classes`.
 
-    def __len__(self) -> int:
-        return self.count
+    Args:
+        cube: What `SceneDataset` takes, as are `labels` and `options`, such as `patch=5`.
+        split: `regions`, `blocks` or `random`: see `SceneDataset.split`.
+        validation: The share of each class's regions that is held out to validate on. It may be 0.
+        test: Likewise, to test on.
+        seed: For the split. The order of the batches comes from torch's generator, as is usual.
 
-
-class PixelData(LightningDataModule):
-    """One split of the labelled data.
-
-    The Lightning module fits the pipeline's features first, and sets `features` and, for a
-    gradient fit, `schedule`: those are what the training batches are cut from.
+    Attributes:
+        train_dataset: With `val_dataset` and `test_dataset`, the three parts.
     """
 
-    def __init__(self, data: LabelledData, train: np.ndarray, test: np.ndarray) -> None:
+    def __init__(
+        self,
+        cube: CubeSource,
+        labels: Any,
+        *,
+        split: str = "regions",
+        validation: float = 0.2,
+        test: float = 0.2,
+        batch_size: int = 64,
+        num_workers: int = 0,
+        seed: int = 0,
+        **options: Any,
+    ) -> None:
         super().__init__()
-        self.data, self.train, self.test = data, train, test
-        self.features: Sample | None = None
-        self.schedule: Schedule | None = None
+        check_number("batch_size", batch_size, least=1, whole=True)
+        check_number("num_workers", num_workers, least=0, whole=True)
+        self.batch_size, self.num_workers = batch_size, num_workers
+        # The test set is drawn first, so that it does not change with the share to validate on.
+        parts = SceneDataset(cube, labels, **options).split(test, validation, kind=split, seed=seed)
+        self.train_dataset, self.test_dataset, self.val_dataset = parts
 
-    def train_dataloader(self) -> _Batches:
-        schedule, features = self.schedule, self.features
-        if schedule is not None:
-            return _Batches(lambda: self._epoch(schedule), len(schedule.batches(0)))
-        assert features is not None
-        rows = [self._own(batch) for batch in torch.arange(len(features)).split(_BATCH)]
-        return _Batches(lambda: ((features.x[r], features.index[r]) for r in rows), len(rows))
+    @property
+    def classes(self) -> Tensor:
+        """The class code of each place, ascending, `(C,)`."""
+        return self.train_dataset.classes
+
+    @property
+    def channels(self) -> int:
+        """How many features a pixel has."""
+        return self.train_dataset.channels
+
+    def train_dataloader(self) -> DataLoader[Any]:
+        # Batch normalisation refuses a batch of one.
+        lone = len(self.train_dataset) % self.batch_size == 1
+        return self._loader(self.train_dataset, shuffle=True, drop_last=lone)
+
+    def val_dataloader(self) -> Any:
+        return self._loader(self.val_dataset) if len(self.val_dataset) else []
 
     def test_dataloader(self) -> Any:
-        assert self.trainer is not None
-        model: Any = self.trainer.lightning_module.model
-        sample = self.data.sample(self.test)
-        if sample.scene and model.spatial:
-            return self._windows(sample, model.halo)
-        x = torch.as_tensor(self.data.x[self.test])
-        rows = [self._own(batch) for batch in torch.arange(len(x)).split(_BATCH)]
-        return _Batches(lambda: (TestBatch(x[r], (), r, sample.codes[r]) for r in rows), len(rows))
+        return self._loader(self.test_dataset) if len(self.test_dataset) else []
 
-    def _epoch(self, schedule: Schedule) -> Iterator[tuple[list[Tensor], Tensor]]:
-        """Yield each whole batch, and the numbers of the rows in it that are this rank's."""
-        assert self.trainer is not None
-        for batch in schedule.batches(self.trainer.current_epoch):
-            yield [tensor[batch] for tensor in schedule.train], self._own(torch.arange(len(batch)))
-
-    def _windows(self, sample: Sample, halo: int) -> Iterator[TestBatch]:
-        assert sample.scene is not None
-        for window in sample.scene.windows(halo):
-            own = self._own(torch.arange(len(window.members)))
-            members = window.members[own]
-            where = (window.rows[own], window.cols[own])
-            yield TestBatch(window.pixels, where, members, sample.codes[members])
-
-    def _own(self, rows: Tensor) -> Tensor:
-        assert self.trainer is not None
-        return rows[self.trainer.global_rank :: self.trainer.world_size]
+    def _loader(self, dataset: SceneDataset, **options: Any) -> DataLoader[Any]:
+        return DataLoader(
+            dataset,
+            self.batch_size,
+            num_workers=self.num_workers,
+            persistent_workers=self.num_workers > 0,
+            pin_memory=torch.cuda.is_available(),
+            **options,
+        )

@@ -1,23 +1,25 @@
-"""The Lightning modules: one that tests any model, and one for each way of fitting."""
+"""The Lightning modules of the commands: one that tests any model, and one for each way to fit."""
 
-import hashlib
-import json
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
+import numpy as np
 import torch
 from lightning import Callback, LightningModule
 from torch import Tensor, nn
 from torchmetrics import MeanMetric
 
-from hsi_torch.errors import InputError
+from hsi_torch.data.labelled import LabelledData
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.models.descent import GradientClassifier
-from hsi_torch.part import build
+from hsi_torch.models.descent import GradientClassifier, Learner, Schedule
 from hsi_torch.pipeline import Pipeline
+from hsi_torch.progress import report
 from hsi_torch.stats.moments import Moments
 from hsi_torch.stats.sample import Sample
+from hsi_torch.training.batches import Batches, TestBatch, for_testing, in_order, own, scheduled
 from hsi_torch.training.callbacks import Annealing, KeepBestEpoch
-from hsi_torch.training.datamodule import PixelData, TestBatch
+from hsi_torch.training.stages import showing_stages
 from hsi_torch.training.states import Predictions, RunningMoments
 
 _EACH_EPOCH: dict[str, Any] = {
@@ -33,10 +35,13 @@ class Tester(LightningModule):
 
     outcome: Tensor
 
-    def __init__(self, model: Classifier) -> None:
+    def __init__(self, model: Classifier, sample: Sample) -> None:
         super().__init__()
-        self.model = model
+        self.model, self.sample = model, sample
         self.accuracy, self.predictions = MeanMetric(), Predictions()
+
+    def test_dataloader(self) -> Iterable[TestBatch]:
+        return for_testing(self.model, self.sample, self.trainer)
 
     def test_step(self, batch: TestBatch) -> None:
         index, scores = (t[batch.where] for t in self.model.predict_with_scores(batch.pixels))
@@ -50,73 +55,19 @@ class Tester(LightningModule):
         self.log("test/overall_accuracy", self.accuracy)
 
 
-class _Fit(Tester):
-    """Fits a pipeline's features before its classifier is trained, and its smoothing after."""
+class Descent(LightningModule):
+    """Takes the steps that `descend` would, with the rows of each batch shared among the ranks."""
 
-    model: Pipeline
-    features: Sample
-
-    def setup(self, stage: str) -> None:
-        if stage == "fit":
-            data: PixelData = self.trainer.datamodule  # type: ignore[attr-defined]
-            sample = data.data.sample(data.train, self.trainer.strategy.root_device)
-            self.features = data.features = self.model.fit_features(self.model.admit(sample))
-            self._start(data)
-
-    def on_train_end(self) -> None:
-        self._finish()
-        self.model.fit_smoothing(self.features)
-        self.model.eval()
-
-    def _start(self, data: PixelData) -> None:
-        raise NotImplementedError
-
-    def _finish(self) -> None:
-        raise NotImplementedError
-
-
-class ClosedFormFit(_Fit):
-    """Accumulates class moments over one epoch, merges them across ranks, and solves.
-
-    A classifier that needs the pixels themselves is fitted to all of them, alike on every rank.
-    """
-
-    def __init__(self, model: Pipeline) -> None:
-        super().__init__(model)
-        self.automatic_optimization = False
-        self.placeholder = nn.Parameter(torch.zeros(()))  # DDP refuses a module without one
-        self.moments: RunningMoments | None = None
-
-    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
-        return []
-
-    def training_step(self, batch: tuple[Tensor, Tensor]) -> None:
-        if self.moments is not None:
-            self.moments.update(*batch)
-        self.log("train/pixels", float(len(batch[0])), reduce_fx="sum", **_EACH_EPOCH)
-
-    def on_train_epoch_end(self) -> None:
-        sample = self.features
-        if self.moments is not None:
-            sample = sample.summarised(Moments(*self.moments.compute()))
-        self.model.classifier.fit_sample(sample)
-
-    def _start(self, data: PixelData) -> None:
-        self.trainer.fit_loop.max_epochs = 1
-        if not self.model.classifier.needs_pixels:
-            self.moments = RunningMoments(len(self.features.classes), self.features.bands)
-
-    def _finish(self) -> None:
-        self.moments = None
-
-
-class GradientFit(_Fit):
-    """Runs the loss and optimizer that a `GradientClassifier` states."""
+    model: Any
+    schedule: Schedule
 
     @property
-    def learner(self) -> GradientClassifier:
-        assert isinstance(self.model.classifier, GradientClassifier)
-        return self.model.classifier
+    def learner(self) -> Learner:
+        return self.model
+
+    @property
+    def epoch_is_whole(self) -> bool:
+        return len(self._losses) == self.trainer.num_training_batches
 
     def configure_callbacks(self) -> list[Callback]:
         return [Annealing(), KeepBestEpoch()]
@@ -124,40 +75,144 @@ class GradientFit(_Fit):
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return self.learner.optimizer(self.schedule)
 
-    def training_step(self, batch: tuple[list[Tensor], Tensor]) -> Tensor:
-        whole, own = self.learner.perturbed(*batch[0]), batch[1]
-        # Weighted so that the ranks' mean is the batch's. A rank with no rows still needs a graph.
-        weight = len(own) * self.trainer.world_size / len(whole[0])
-        loss = weight * self.learner.loss(*(t[own] if len(own) else t for t in whole))
-        self.log("train/loss", loss, prog_bar=True, **_EACH_EPOCH)
+    def train_dataloader(self) -> Batches:
+        return scheduled(self.schedule, self.trainer)
+
+    def on_train_epoch_start(self) -> None:
+        self._losses: dict[int, Tensor] = {}
+
+    def on_train_batch_start(self, batch: list[Tensor], batch_idx: int) -> None:
+        # Not in the step, which an optimizer such as L-BFGS repeats.
+        self._batch = self.learner.perturbed(*batch)
+
+    def training_step(self, batch: list[Tensor], batch_idx: int) -> Tensor:
+        loss = self._own_loss(self._batch)
+        self._losses[batch_idx] = loss.detach()
+        # Once an epoch, since to log takes about as long as a small network's step.
+        if self.epoch_is_whole:
+            mean = torch.stack(list(self._losses.values())).mean()
+            self.log("train/loss", mean, prog_bar=True, **_EACH_EPOCH)
         return loss
 
-    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["hsi_torch"] = {"model": json.dumps(self.model.spec()), "pixels": self.pixels}
+    def _own_loss(self, whole: Sequence[Tensor]) -> Tensor:
+        if self.trainer.world_size == 1:
+            return self.learner.loss(*whole)
+        share = [own(tensor, self.trainer) for tensor in whole]
+        # Weighted so that the ranks' mean is the batch's. A rank with no rows still needs a graph.
+        weight = len(share[0]) * self.trainer.world_size / len(whole[0])
+        return weight * self.learner.loss(*(share if weight else whole))
 
-    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        stored = checkpoint.get("hsi_torch", {})
-        # Built anew, so that a setting which has been added since gets its default.
-        model = stored and build(json.loads(stored["model"]), Classifier)
-        if not model or (model.spec(), stored["pixels"]) != (self.model.spec(), self.pixels):
-            raise InputError(
-                "The checkpoint is of a run with another model or other training pixels. "
-                "Give the settings of that run, or leave out resume=true."
-            )
 
-    def _start(self, data: PixelData) -> None:
+class NestedFit(Descent):
+    """A gradient fit inside the fit of a model."""
+
+    def __init__(self, learner: Learner, schedule: Schedule) -> None:
+        super().__init__()
+        self.model, self.schedule = learner, schedule
+
+    def on_train_epoch_start(self) -> None:
+        super().on_train_epoch_start()
+        report(self.learner.activity, self.trainer.current_epoch, self.schedule.epochs)
+
+
+class PipelineFit(LightningModule):
+    """Fits a pipeline's features before its classifier is trained, and its smoothing after.
+
+    Args:
+        train: The numbers of the training pixels in `data`.
+        shown: Whether to show the stages of the work.
+    """
+
+    model: Any
+    features: Sample
+
+    def __init__(self, model: Pipeline, data: LabelledData, train: np.ndarray, shown: bool) -> None:
+        super().__init__()
+        self.model, self.data, self.pixels, self.shown = model, data, train, shown
+
+    def setup(self, stage: str) -> None:
+        sample = self.data.sample(self.pixels, self.trainer.strategy.root_device)
+        with self._stages():
+            self.features = self.model.fit_features(self.model.admit(sample))
+            self._start()
+
+    def on_fit_end(self) -> None:
+        # Lightning skips `on_train_end` if it resumes after the last epoch. By this hook it has
+        # moved the model to the CPU.
+        self.model.to(self.trainer.strategy.root_device)
+        with self._stages():
+            self._finish()
+            self.model.fit_smoothing(self.features)
+        self.model.eval()
+
+    def _stages(self) -> AbstractContextManager[None]:
+        return showing_stages() if self.shown and self.trainer.is_global_zero else nullcontext()
+
+    def _start(self) -> None:
+        raise NotImplementedError
+
+    def _finish(self) -> None:
+        raise NotImplementedError
+
+
+class ClosedFormFit(PipelineFit):
+    """Accumulates class moments over one epoch, merges them across ranks, and solves.
+
+    A classifier that needs the pixels themselves is fitted to all of them, alike on every rank.
+    """
+
+    def __init__(self, model: Pipeline, data: LabelledData, train: np.ndarray, shown: bool) -> None:
+        super().__init__(model, data, train, shown)
+        self.automatic_optimization = False
+        self.placeholder = nn.Parameter(torch.zeros(()))  # DDP refuses a module without one
+        self.moments: RunningMoments | None = None
+        self.merged: Moments | None = None
+
+    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
+        return []
+
+    def train_dataloader(self) -> Batches:
+        return in_order(self.features, self.trainer)
+
+    def training_step(self, batch: tuple[Tensor, Tensor]) -> None:
+        if self.moments is not None:
+            self.moments.update(*batch)
+        self.log("train/pixels", float(len(batch[0])), reduce_fx="sum", **_EACH_EPOCH)
+
+    def on_train_epoch_end(self) -> None:
+        if self.moments is not None:
+            self.merged = Moments(*self.moments.compute())
+
+    def _start(self) -> None:
+        self.trainer.fit_loop.max_epochs = 1
+        if not self.model.classifier.needs_pixels:
+            self.moments = RunningMoments(len(self.features.classes), self.features.bands)
+
+    def _finish(self) -> None:
+        report("Fitting the classifier")
+        sample = self.features if self.merged is None else self.features.summarised(self.merged)
+        self.model.classifier.fit_sample(sample)
+
+
+class GradientFit(PipelineFit, Descent):
+    """Trains a pipeline whose classifier is a `GradientClassifier`."""
+
+    @property
+    def learner(self) -> GradientClassifier:
+        return self.model.classifier
+
+    def _start(self) -> None:
         self.learner.adopt(self.features)
-        self.schedule = data.schedule = self.learner.start(self.features)
+        self.schedule = self.learner.start(self.features)
+        self.learner.train()
         self.trainer.fit_loop.max_epochs = self.schedule.epochs
-        x, codes = data.data.x[data.train], data.data.sites.codes[data.train]
-        self.pixels = hashlib.sha256(x.tobytes() + codes.tobytes()).hexdigest()
 
     def _finish(self) -> None:
         self.learner.eval().zero_grad()
         self.learner.finish(self.features)
 
 
-def fitting_module(model: Pipeline) -> Tester:
+def fitting_module(model: Pipeline) -> type[PipelineFit]:
     """Return the Lightning module that fits this pipeline's kind of classifier."""
     gradient = isinstance(model.classifier, GradientClassifier) and model.classifier.descends
-    return GradientFit(model) if gradient else ClosedFormFit(model)
+    return GradientFit if gradient else ClosedFormFit

@@ -18,9 +18,10 @@ from hsi_torch.inference import write_map
 from hsi_torch.io.atomic import atomic_folder
 from hsi_torch.io.model_file import save
 from hsi_torch.pipeline import Pipeline
+from hsi_torch.training.checkpoints import Checkpoints, stamp_of
 from hsi_torch.training.folder import forget_views, raster_paths
 from hsi_torch.training.trainer import make_logger
-from hsi_torch.training.trials import Checkpoints, fit_model, score_model
+from hsi_torch.training.trials import fit_model, score_model
 
 
 def run_training(
@@ -37,11 +38,16 @@ def run_training(
     check_number("checkpoint_every", config["checkpoint_every"], least=1, whole=True)
 
     def fit(train: np.ndarray, name: str) -> Pipeline:
-        say(f"Training {config['name']} on {len(train):,} pixels")
+        def announce(device: str) -> None:
+            say(f"Training {config['name']} on {len(train):,} pixels, using {device}")
+
         model = unfitted.clone()
-        path = folder / "checkpoints" / f"{name}.ckpt"
-        checkpoints = Checkpoints(path, config["checkpoint_every"], config["resume"])
-        return model.to(fit_model(model, data, train, config["trainer"], logger, checkpoints))
+        path, stamp = folder / "checkpoints" / f"{name}.ckpt", stamp_of(model, data, train)
+        checkpoints = Checkpoints(path, stamp, config["checkpoint_every"], config["resume"])
+        if config["resume"] and name == "trial-0":
+            checkpoints.check_resumable()
+        device = fit_model(model, data, train, config["trainer"], logger, checkpoints, announce)
+        return model.to(device)
 
     started = time.perf_counter()
     tested = final = fit(pairs[0][0], "trial-0")
@@ -75,7 +81,7 @@ def run_training(
             tested,
             _map_scenes(final.to(device), data, staging, config["map"]),
             (data.x[train], data.sites.codes[train]),
-            None if data.profile.wavelengths is None else np.array(data.profile.wavelengths),
+            data.profile.spectrum(),
             facts,
             warnings,
             config,

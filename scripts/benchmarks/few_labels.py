@@ -1,115 +1,70 @@
-"""`auto` and `auto_spectral` beside a grid-searched SVC, a random forest and shrinkage LDA.
+"""The accuracy of `auto`, beside an SVC, a random forest and shrinkage LDA, on the same splits.
 
-    python -m scripts.benchmarks.few_labels [pines] [botswana] [ksc] [urban] [speed]
+    python -m scripts.benchmarks.few_labels [scenes] [others] [pines] [botswana] [ksc] [--seed 0]
 
-Every model gets the same splits. The peers take most of the time and never change, so their
-accuracy on each split is kept in results/few_labels.json; delete that to measure them again.
+Seeds from 0 are for reporting. Try out a change with --seed 100, and not on `others`.
 """
 
-import hashlib
-import json
-import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.ensemble import RandomForestClassifier
 
 import hsi_torch as hsi
-from hsi_torch.data.example import indian_pines
-from hsi_torch.data.sites import Sites
 from hsi_torch.data.splits import Split
-from hsi_torch.io.labels import read_labels
 from scripts.benchmarks.common import (
-    DEVICE,
-    RESULTS,
     accuracy,
     data_folder,
     load_table,
     print_table,
     random_split,
     run_parts,
-    seconds,
-    svc_peer,
 )
+from scripts.benchmarks.peers import CLASSIFIERS, PEERS, on_scene, on_table
+from scripts.benchmarks.scenes import OTHER_SCENES, PROTOCOLS, SCENES, Pair, Scene, scene
 
-SEEDS, UNSEEN_SEEDS = range(5), range(8)
-PEERS: dict[str, Callable[[], Any]] = {
-    "Grid-searched SVC": svc_peer,
-    "Random forest": lambda: RandomForestClassifier(200, random_state=0),
-    "Shrinkage LDA": lambda: LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto"),
-}
-CACHE = RESULTS / "few_labels.json"
+DRAWS = 12
+COLUMN_DRAWS, UNSEEN_DRAWS = 5, 8  # in the tables of one data set
 
-Pair = tuple[np.ndarray, np.ndarray]
-Columns = dict[str, list[Pair]]  # for each heading, the training and test pixels of each seed
+Columns = dict[str, list[Pair]]  # for each heading, the training and test pixels of each draw
 Scorer = Callable[[Pair, int], float]
 
 
-class Scene:
-    """A cube, with its labelled pixels in the order that splits number them."""
-
-    def __init__(self, cube: np.ndarray, labels: np.ndarray) -> None:
-        found = read_labels(labels, hsi.open_cube(cube).grid)
-        self.cube, self.sites, self.where = cube, Sites.from_labels(found), (found.rows, found.cols)
-        x = cube[self.where].astype(np.float32)
-        self.x, self.y = x[:, np.isfinite(x).all(0)], self.sites.codes
-
-    def splits(self, seeds: Sequence[int], kind: str, **settings: Any) -> list[Pair]:
-        return [Split(kind, **settings)(self.sites, seed)[0] for seed in seeds]
-
-    def fit(self, name: str, train: np.ndarray, seed: int) -> Any:
-        labels = np.zeros(self.cube.shape[:2], np.int64)
-        labels[self.where[0][train], self.where[1][train]] = self.y[train]
-        return hsi.fit_scene(hsi.make_model(name, f"seed={seed}"), self.cube, labels, device=DEVICE)
-
-    def ours(self, name: str) -> Scorer:
-        def score(pair: Pair, seed: int) -> float:
-            mapped = np.asarray(hsi.predict_cube(self.fit(name, pair[0], seed), self.cube))
-            return 100 * float((mapped[self.where] == self.y)[pair[1]].mean())
-
-        return score
-
-    def by_position(self, pair: Pair, seed: int) -> float:
-        train, test = (self.sites.select(pixels) for pixels in pair)
-        return 100 * float((train.codes[test.nearest(train)] == test.codes).mean())
-
-    def compare(self, columns: Columns) -> None:
-        ours = {name: self.ours(name) for name in ("auto", "auto_spectral")}
-        compare(columns, {**ours, **peers(self.x, self.y), "Position alone": self.by_position})
+def across(names: Sequence[str], seed: int) -> None:
+    """Print, for each protocol, each scene's gain on the peer that is best over all of them."""
+    for protocol, rule in PROTOCOLS.items():
+        print(f"{protocol}: mean ± deviation over {DRAWS} draws; gains ± their standard error\n")
+        found = np.array([draws(scene(name), rule, range(seed, seed + DRAWS)) for name in names])
+        ours, peers = found[..., 0], found[..., 1:]
+        best = peers.mean((0, 1)).argmax()
+        gains = ours - peers[..., best]
+        errors = gains.std(1, ddof=1) / DRAWS**0.5
+        rows = [
+            [name, summary(a), summary(b[:, best]), gain(g.mean(), error), b.mean(0).max()]
+            for name, a, b, g, error in zip(names, ours, peers, gains, errors, strict=True)
+        ]
+        overall = gain(gains.mean(), np.linalg.norm(errors) / len(names))
+        hindsight = peers.mean(1).max(1).mean()
+        rows.append(["Mean", ours.mean(), peers[..., best].mean(), overall, hindsight])
+        print_table(["Scene", "auto", list(PEERS)[best], "Gain", "The scene's best peer"], rows)
+        print_table(["Peer", "Mean"], zip(PEERS, peers.mean((0, 1)), strict=True))
 
 
-def peers(x: np.ndarray, y: np.ndarray) -> dict[str, Scorer]:
-    def scorer(name: str) -> Scorer:
-        def score(pair: Pair, seed: int) -> float:
-            train, test = pair
-            key = f"{name} {hashlib.sha256(x[train].tobytes() + test.tobytes()).hexdigest()[:16]}"
-            known = json.loads(CACHE.read_text()) if CACHE.exists() else {}
-            if key not in known:
-                known[key] = accuracy(PEERS[name]().fit(x[train], y[train]), x[test], y[test])
-                RESULTS.mkdir(exist_ok=True)
-                CACHE.write_text(json.dumps(known, indent=0))
-            return known[key]
-
-        return score
-
-    return {name: scorer(name) for name in PEERS}
+def draws(place: Scene, rule: Split, seeds: Sequence[int]) -> list[list[float]]:
+    """Return, for each seed, the accuracy of `auto` and then of each peer."""
+    return [
+        [place.accuracy("auto", pair, seed), *(on_scene(peer, place, pair) for peer in PEERS)]
+        for seed, pair in zip(seeds, place.splits(rule, seeds), strict=True)
+    ]
 
 
-def compare(columns: Columns, scorers: dict[str, Scorer]) -> None:
-    """Print each model's mean accuracy ± deviation, then our gains on each column's best peer."""
+def compare(columns: Columns, scorers: dict[str, Scorer], seed: int) -> None:
+    """Print each model's mean accuracy ± deviation in each column."""
 
     def rows() -> Iterator[list[str]]:
-        means = {}
         for name, score in scorers.items():
-            found = [[score(p, seed) for seed, p in enumerate(pairs)] for pairs in columns.values()]
-            means[name] = np.array([np.mean(scores) for scores in found])
+            found = [[score(p, n) for n, p in enumerate(pairs, seed)] for pairs in columns.values()]
             yield [name, *map(summary, found)]
-        best = np.max([means[name] for name in PEERS], axis=0)
-        for name in (name for name in means if name.startswith("auto")):
-            yield [f"{name} − best peer", *(f"{gain:+.1f}" for gain in means[name] - best)]
 
     print_table(["Overall accuracy (%)", *columns], rows())
 
@@ -119,87 +74,51 @@ def summary(scores: Sequence[float]) -> str:
     return f"{np.mean(scores):.1f}{deviation}"
 
 
-def pines_columns(scene: Scene) -> Columns:
-    files = (data_folder() / "indian_pines" / f"disjoint_{side}.npy" for side in ("train", "test"))
-    train, test = (np.flatnonzero(np.load(file)[scene.where]) for file in files)
-    return {
-        "Unseen fields": scene.splits(UNSEEN_SEEDS, "regions", test=0.5, train=50, lone="train"),
-        "Disjoint split": [(train, test)],
-        "10 a class": scene.splits(SEEDS, "random", train=10),
-        **{f"{100 * s:g}%": scene.splits(SEEDS, "random", train=s) for s in (0.015, 0.05, 0.1)},
-    }
+def gain(mean: float, error: float) -> str:
+    return f"{mean:+.1f} ± {error:.1f}"
 
 
-def table_columns(y: np.ndarray) -> Columns:
-    shares = (0.015, 0.05, 0.15, 0.5)
-    return {f"{100 * s:g}%": [random_split(y, s, seed) for seed in SEEDS] for s in shares}
+def unseeded(score: Callable[..., float], *settings: object) -> Scorer:
+    return lambda pair, seed: score(*settings, pair)
 
 
-def pines() -> None:
+def by_position(place: Scene, pair: Pair) -> float:
+    """Return the accuracy of giving each pixel the class of the nearest training pixel."""
+    train, test = (place.sites.select(pixels) for pixels in pair)
+    return 100 * float((train.codes[test.nearest(train)] == test.codes).mean())
+
+
+def pines(seed: int) -> None:
     print("Indian Pines\n")
-    scene = Scene(*indian_pines())
-    scene.compare(pines_columns(scene))
+    place, seeds = scene("Indian Pines"), range(seed, seed + COLUMN_DRAWS)
+    files = (data_folder() / "indian_pines" / f"disjoint_{side}.npy" for side in ("train", "test"))
+    train, test = (np.flatnonzero(np.load(file)[place.where]) for file in files)
+    sizes = {"10 a class": 10, "1.5%": 0.015, "5%": 0.05, "10%": 0.1}
+    columns = {
+        "Unseen fields": place.splits(PROTOCOLS["Unseen fields"], range(seed, seed + UNSEEN_DRAWS)),
+        "Disjoint split": [(train, test)],
+        **{name: place.splits(Split("random", train=size), seeds) for name, size in sizes.items()},
+    }
+    ours: dict[str, Scorer] = {n: partial(place.accuracy, n) for n in ("auto", "auto_spectral")}
+    peers = {peer: unseeded(on_scene, peer, place) for peer in PEERS}
+    compare(columns, {**ours, **peers, "Position alone": unseeded(by_position, place)}, seed)
 
 
-def table(name: str) -> None:
-    print(f"{name}, where auto is auto_spectral\n")
+def table(name: str, seed: int) -> None:
+    print(f"{name}, a table\n")
     x, y = load_table(name)
 
     def ours(pair: Pair, seed: int) -> float:
         model = hsi.make_model("auto", f"seed={seed}").fit(x[pair[0]], y[pair[0]])
         return accuracy(model, x[pair[1]], y[pair[1]])
 
-    compare(table_columns(y), {"auto": ours, **peers(x, y)})
-
-
-def potsdam() -> Scene:
-    """Return the six EnMAP tiles in a row, with a column of nodata after each."""
-
-    def row(folder: str) -> np.ndarray:
-        paths = sorted((data_folder() / "enmap_potsdam" / folder).glob("*.tif"))
-        tiles = (hsi.open_cube(path).read_float(slice(None), slice(None)) for path in paths)
-        return np.hstack(
-            [np.pad(t, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan) for t in tiles]
-        )
-
-    return Scene(row("images"), np.nan_to_num(row("labels")[..., 0]).astype(np.int64))
-
-
-def urban_columns(scene: Scene, seeds: Sequence[int] = SEEDS) -> Columns:
-    return {
-        "Regions": scene.splits(seeds, "regions"),
-        "10 a class": scene.splits(seeds, "random", train=10),
-        **{f"{100 * s:g}%": scene.splits(seeds, "random", train=s) for s in (0.05, 0.2)},
-    }
-
-
-def urban() -> None:
-    print("EnMAP, Potsdam\n")
-    scene = potsdam()
-    scene.compare(urban_columns(scene))
-
-
-def speed() -> None:
-    print("Training on 10% of Indian Pines, and mapping all of it\n")
-    scene = Scene(*indian_pines())
-    [(train, _)] = scene.splits([0], "random", train=0.1)
-    pixels = scene.cube.reshape(-1, scene.cube.shape[2])
-    start = time.perf_counter()
-    model = scene.fit("auto", train, 0)
-    middle = time.perf_counter()
-    svc = svc_peer().fit(scene.x[train], scene.y[train])
-    end = time.perf_counter()
-    ours = seconds(lambda: hsi.predict_cube(model, scene.cube))
-    theirs = seconds(lambda: svc.predict(pixels), runs=3)
-    print_table(
-        ["Model", "Training (s)", "Mapping (s)", "Times as fast"],
-        [
-            ["Grid-searched SVC", end - middle, f"{theirs:.2f}", 1.0],
-            ["auto", middle - start, f"{ours:.2f}", theirs / ours],
-        ],
-    )
+    seeds, shares = range(seed, seed + COLUMN_DRAWS), (0.015, 0.05, 0.15, 0.5)
+    columns = {f"{100 * s:g}%": [random_split(y, s, n) for n in seeds] for s in shares}
+    peers = {peer: unseeded(on_table, peer, x, y) for peer in CLASSIFIERS}
+    compare(columns, {"auto": ours, **peers}, seed)
 
 
 if __name__ == "__main__":
+    scenes = {"scenes": partial(across, SCENES), "others": partial(across, OTHER_SCENES)}
     tables = {name: partial(table, name) for name in ("botswana", "ksc")}
-    run_parts(__doc__, {"pines": pines, **tables, "urban": urban, "speed": speed})
+    run_parts(__doc__, {**scenes, "pines": pines, **tables}, seed=0)

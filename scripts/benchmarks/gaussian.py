@@ -24,10 +24,11 @@ from torch import Tensor
 
 from hsi_torch import GaussianClassifier
 from hsi_torch.data.example import indian_pines
-from hsi_torch.models.gaussian.fast.kernel import KernelPlan, instruction_sets
+from hsi_torch.models.gaussian.fast.kernel import KernelPlan
 from hsi_torch.models.gaussian.fast.plan import torch_plan
 from hsi_torch.models.gaussian.fast.staircase import covariances_of
 from hsi_torch.models.gaussian.rule import GaussianRule
+from hsi_torch.native.dispatch import instruction_sets
 from scripts.benchmarks.common import DEVICE, print_table, seconds
 
 THREADS = 2

@@ -1,10 +1,11 @@
 """Trees and codes: accuracy from few pixels, speed beside an SVC, and a tree of 200 classes.
 
-python -m scripts.benchmarks.hierarchies [--seeds 5] [accuracy] [speed] [many]
+python -m scripts.benchmarks.hierarchies [--seeds 5] [accuracy] [learned] [planted] [speed] [many]
 """
 
 import time
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,6 +14,9 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from hsi_torch.configs import make_model
 from hsi_torch.data.sites import Sites
 from hsi_torch.evaluation import Results, Trial, write_results
+from hsi_torch.models.hierarchy.builder import as_builder
+from hsi_torch.models.hierarchy.tree import ClassTree
+from hsi_torch.stats.sample import Sample
 from scripts.benchmarks.common import (
     DEVICE,
     RESULTS,
@@ -30,9 +34,21 @@ SHARES = {"botswana": (0.015, 0.05, 0.5), "ksc": (0.015, 0.05, 0.5), "indian_pin
 
 
 def print_accuracy(seeds: int) -> None:
-    models = {name: make_model(name) for name in MODELS}
-    models["scikit-learn's shrunk LDA"] = LinearDiscriminantAnalysis("lsqr", "auto")
+    peer = {"scikit-learn's shrunk LDA": LinearDiscriminantAnalysis("lsqr", "auto")}
+    compare({name: make_model(name) for name in MODELS} | peer, seeds)
 
+
+def print_learned(seeds: int) -> None:
+    """Set the learned tree beside the annealed one, under both kinds of node."""
+    models = {
+        f"{name}, {builder}": make_model(name, f"model.builder={builder}")
+        for name in ("bhc", "soft_bhc")
+        for builder in ("annealed", "learned")
+    }
+    compare(models, seeds)
+
+
+def compare(models: dict[str, Any], seeds: int) -> None:
     def means(data: str, share: float) -> list[float]:
         x, y = load_table(data)
         splits = [random_split(y, share, seed) for seed in range(seeds)]
@@ -48,6 +64,36 @@ def print_accuracy(seeds: int) -> None:
         ["Data", "Training", *models],
         ([d, f"{s:.1%}", *(f"{m:.2f}" for m in means(d, s))] for d in SHARES for s in SHARES[d]),
     )
+
+
+def planted(seed: int, even: bool) -> tuple[ClassTree, Sample]:
+    """Return a tree of eight shuffled classes, and 60 pixels of 20 bands for each.
+
+    Each node moves its two sides apart along a random direction, by 0.6 of what its parent did.
+    """
+    rng = np.random.default_rng(seed)
+    means, splits = np.zeros((8, 20)), []
+    pending = [(rng.permutation(8), 8.0)]
+    for group, step in pending:
+        cut = len(group) // 2 if even else rng.integers(1, len(group))
+        direction = rng.normal(size=20)
+        splits.append((group[:cut].tolist(), group[cut:].tolist()))
+        for side, sign in zip(splits[-1], (1, -1), strict=True):
+            means[side] += sign * step * direction / np.linalg.norm(direction)
+            pending += [(np.array(side), 0.6 * step)] * (len(side) > 1)
+    y = np.repeat(range(8), 60)
+    x = torch.as_tensor(means[y] + rng.normal(size=(len(y), 20)), device=DEVICE)
+    return ClassTree(splits), Sample.of(x, y)
+
+
+def print_planted(_: int) -> None:
+    def found(builder: str, even: bool) -> str:
+        cases = [planted(seed, even) for seed in range(10)]
+        return f"{sum(as_builder(builder)(sample) == tree for tree, sample in cases)} of 10"
+
+    print("Planted trees of eight classes that were found exactly\n")
+    rows = ([b, found(b, True), found(b, False)] for b in ("learned", "annealed", "bottom_up"))
+    print_table(["Builder", "Even trees", "Trees of random shape"], rows)
 
 
 def print_speed(_: int) -> None:
@@ -97,5 +143,11 @@ def draw_many_classes(_: int) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"accuracy": print_accuracy, "speed": print_speed, "many": draw_many_classes}
+    parts = {
+        "accuracy": print_accuracy,
+        "learned": print_learned,
+        "planted": print_planted,
+        "speed": print_speed,
+        "many": draw_many_classes,
+    }
     run_parts(__doc__, parts, seeds=5)

@@ -47,7 +47,10 @@ def run(*command: object) -> tuple[float, float]:
     # Without this, Python would compile the package anew on every run, as no installation does.
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     watched = [sys.executable, "-c", WATCHER, *map(str, command)]
-    elapsed, peak = subprocess.check_output(watched, env=environment).split()
+    done = subprocess.run(watched, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    elapsed, peak = done.stdout.split()
     return float(elapsed), float(peak)
 
 

@@ -31,6 +31,7 @@ FITTED_CUTS = (
     "model.stages.1.cut=null",
     "model.stages.1.classes=[water,fallen_dry]",
 )
+OUT_OF_FOLD = ("model.held_out=cross", "model.shrinkage=30")
 COVERS = (5, 6, 14, 15)  # pasture, grass with trees, woods, and buildings among grass and trees
 
 
@@ -79,7 +80,7 @@ def cascade(seeds: int) -> None:
 
 
 def combiner_errors(seed: int) -> Iterator[float]:
-    """Yield the test errors of the average network, the best, and each of the five combiners."""
+    """Yield the test errors of the average network, the best, and each combiner."""
     cube, labels = indian_pines()
     data = labelled(cube, np.where(np.isin(labels, COVERS), labels, 0))
     ((train, test),) = data.split(Split("random", train=200), seed)
@@ -92,6 +93,9 @@ def combiner_errors(seed: int) -> Iterator[float]:
         combiner = committee.combiner if name == "weighted" else build(name, Combiner)
         wrong = committee.classes[combiner(opinions, x).argmax(-1)] != truth
         yield 100 * float(wrong.double().mean())
+    other = make_model("committee", COMMITTEE, *OUT_OF_FOLD, f"seed={seed}")
+    wrong = fitted(other, data.sample(train)).classifier.predict(x) != truth
+    yield 100 * float(wrong.double().mean())
 
 
 def combiners(seeds: int) -> None:
@@ -100,12 +104,11 @@ def combiners(seeds: int) -> None:
     published = {"Average network": totals[-1], "Best network": min(totals)}
     published |= {name: row[0] for name, row in table["committees"].items()}
     ours = np.mean([list(combiner_errors(seed)) for seed in range(seeds)], 0)
+    rows = [[name, f"{error:.2f}"] for name, error in published.items()]
+    rows.append(["Weighted average, fitted out of fold", ""])
     print_table(
         ["Error (%)", "Published", "Ours"],
-        (
-            [name, f"{a:.2f}", f"{b:.2f}"]
-            for (name, a), b in zip(published.items(), ours, strict=True)
-        ),
+        ([*row, f"{error:.2f}"] for row, error in zip(rows, ours, strict=True)),
     )
 
 

@@ -21,6 +21,7 @@ from scripts.benchmarks.common import (
     load_table,
     paper_table,
     print_table,
+    random_split,
     run_parts,
     save_figure,
 )
@@ -105,6 +106,9 @@ def print_trees(runs: int) -> None:
     systems = {"BHC-hard": model.clone(combine="hard"), "BHC-soft": model}
     compare(systems | {"model=bhc": make_model("bhc")}, runs)
     x, y = load_table("ksc")
+    halves = [random_split(y, 0.5, seed) for seed in range(runs)]
+    plain = [accuracy(model.fit(x[a], y[a]), x[b], y[b]) for a, b in halves]
+    print(f"BHC-soft on plain halves, as the overlay takes them: {spread(plain)}\n")
     splits = [half_split(y, seed) for seed in range(runs)]
     trees = [model.fit(x[train], y[train]).tree for train, _ in splits]
     commonest, count = Counter(trees).most_common(1)[0]

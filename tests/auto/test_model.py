@@ -12,6 +12,8 @@ from hsi_torch.data.sites import Sites
 from hsi_torch.evaluation import Results, Trial
 from hsi_torch.evaluation.sections import model_sections
 from hsi_torch.pipeline import as_pipeline
+from hsi_torch.progress import listening
+from tests.stored.make import FOLDER
 from tests.synthetic import scene, spectra
 
 
@@ -41,19 +43,45 @@ def test_context_pays_on_fields(model, fields):
         model.predict(cube[0])
 
 
-def test_is_auto_spectral_where_context_is_no_help():
+def test_loses_little_where_context_is_no_help():
     ordered = scene(noise=4)
     order = np.random.default_rng(0).permutation(36 * 40)
     cube, truth = (a.reshape(36 * 40, -1)[order].reshape(a.shape) for a in ordered)
     alone, auto = (hsi.fit_scene(kind(), cube, sparse(truth)) for kind in (AutoSpectral, Auto))
-    assert auto.halo == 0
-    assert torch.equal(auto.predict(cube), alone.predict(cube))
+    assert auto.smoothing[0].halo == 0
+    spectral, spatial = ((m.predict(cube).numpy() == truth).mean() for m in (alone, auto))
+    assert spatial > spectral - 0.03
+
+
+def test_the_network_maps_as_its_pool_does(model, fields, device):
+    cube, truth = fields
+    pool = hsi.fit_scene(Auto(hidden=0), cube, sparse(truth), device=device)
+    assert pool.kernel is None
+    assert len(pool.classifier.members) > 1
+    assert (pool.predict(cube) == model.predict(cube)).float().mean() > 0.98
+
+
+def test_is_unsure_of_cover_that_the_scene_did_not_have(model, fields):
+    cube = fields[0]
+    assert model.log_posteriors(cube).amax(-1).exp().nanmean() > 0.7
+    for strange in (4 * cube, cube * np.resize([0.2, 3], 8), -cube):
+        assert model.log_posteriors(strange).amax(-1).exp().nan_to_num(0).max() < 0.3
+
+
+def test_reports_its_stages_and_folds(fields):
+    told = []
+    with listening(lambda *step: told.append(step)):
+        hsi.fit_scene(Auto(folds=2), fields[0], sparse(fields[1]))
+    folds = [(f"Cross-validating, fold {n + 1} of 4", n, 4) for n in range(4)]
+    assert told[:5] == [("Measuring the bands", 0, None), *folds]
+    epochs = [done for stage, done, _ in told if stage == "Training a network"]
+    assert epochs == list(range(told[-1][2]))
 
 
 def test_tiles_give_the_whole_images_map(model, fields):
     cube = np.tile(fields[0], (2, 2, 1))
     whole = model.predict(cube).cpu().numpy()
-    assert model.halo >= 7
+    assert model.halo >= 3
     assert (hsi.predict_cube(model, cube, memory_mb=2) == whole).all()
     assert ((whole == model.unclassified) == np.isnan(cube[..., 0])).all()
 
@@ -83,9 +111,19 @@ def test_the_report_says_what_was_chosen(model):
     codes = model.classes.numpy(force=True)
     results = Results("t", [Trial(None, Sites.from_codes(codes), codes)], model=model)
     sections = {section.title: section for section in model_sections(results)}
-    shares = [row[2] for row in sections["What the model chose"].body[1].cells]
-    assert shares.index("left out") == len(model.classifier.members) + 1
+    shares = {row[0]: row[2] for row in sections["What the model chose"].body[1].cells}
+    share = shares["Linear, on runs of bands and their means up to 1 pixel away"]
+    assert share == f"{100 * model.record[0].shares[1]:.0f}"
+    assert "32 units" in sections["What makes the map"].body[0]
     assert f"{model.smoothing[0].halo} (in use)" in dict(sections["Smoothing"].body[1].cells)
+
+
+def test_the_report_describes_a_model_of_the_first_release():
+    stored = hsi.load(FOLDER / "auto.safetensors")
+    codes = stored.classes.numpy()
+    results = Results("t", [Trial(None, Sites.from_codes(codes), codes)], model=stored)
+    names = [row[0] for row in model_sections(results)[-1].body[1].cells]
+    assert "Discriminant kernel, tight, on MNF, averaged up to 7 pixels away" in names
 
 
 def test_probabilities_are_calibrated():

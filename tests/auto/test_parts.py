@@ -5,10 +5,14 @@ from scipy.spatial.distance import cdist
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.kernel_ridge import KernelRidge as Oracle
 
-from hsi_torch.auto.choice import judge
+from hsi_torch.auto.axes import Axes
+from hsi_torch.auto.candidates import fisher
+from hsi_torch.auto.linear import Centroids
 from hsi_torch.auto.metric import Metric
 from hsi_torch.auto.ridge import KernelRidge
+from hsi_torch.auto.student import Student
 from hsi_torch.auto.views import Views
+from hsi_torch.pipeline import Pipeline
 from tests.synthetic import CODES, spectra
 
 
@@ -61,26 +65,36 @@ def test_runs_are_means_of_standardised_bands():
     expected = ((x - x.mean(0)) / x.std(0)).reshape(-1, 40, 2).mean(2)
     np.testing.assert_allclose(views(x)[:, views.columns("runs")], expected, atol=1e-9)
     np.testing.assert_allclose(views.narrowed(["runs"])(x), expected, atol=1e-9)
+    axes = Axes().fit(x)
+    np.testing.assert_allclose(axes(x)[:, axes.columns["runs"]], expected, atol=1e-9)
 
 
-class TestJudge:
-    truth = torch.arange(600) % 3
+def test_the_linear_member_is_scikit_learns_discriminant():
+    (x, y), test = spectra(500, noise=5), spectra(200, seed=1, noise=5)[0]
+    ours = Pipeline(Centroids(), [fisher(4)]).fit(x, y).predict(test).numpy()
+    assert (ours == LinearDiscriminantAnalysis().fit(x, y).predict(test)).mean() > 0.99
 
-    def opinion(self, skill, seed):
-        noise = torch.randn(600, 3, generator=torch.Generator().manual_seed(seed))
-        return (skill * torch.eye(3)[self.truth] + noise).log_softmax(1)
 
-    def shares(self, skills, doubtful):
-        opinions = torch.stack([self.opinion(skill, n) for n, skill in enumerate(skills)], 1)
-        return judge(opinions, self.truth, torch.tensor(doubtful), most=4).shares.tolist()
+class TestStudent:
+    @pytest.fixture(scope="class")
+    @classmethod
+    def student(cls):
+        """Its teacher tells a disc from the ring around it. Its two labels say otherwise."""
+        x = torch.randn(4000, 2, generator=torch.Generator().manual_seed(0))
+        student = Student(32)
+        student.lesson = x, cls.teacher(x)
+        return student.fit([[2.0, 0.0], [0.0, 0.0]], [1, 2])
 
-    def test_shares_among_equals_and_leaves_out_a_guesser(self):
-        assert self.shares([2, 2, 0], [False] * 3) == pytest.approx([0.5, 0.5, 0], abs=0.1)
-        assert self.shares([2, 2, 0], [False] * 3)[2] == 0
+    @staticmethod
+    def teacher(x):
+        odds = 4 * (1.2 - x.norm(dim=1))
+        return torch.stack([odds, -odds], 1).log_softmax(1)
 
-    def test_admits_a_doubtful_candidate_only_for_a_clear_gain(self):
-        assert self.shares([1, 3], [False, True])[1] > 0.8
-        first = self.opinion(1, 0)
-        twin = first + 0.05 * self.opinion(0, 1)
-        verdict = judge(torch.stack([first, twin], 1), self.truth, torch.tensor([False, True]), 4)
-        assert verdict.shares.tolist() == [1, 0]
+    def test_answers_as_its_teacher_does(self, student):
+        x = torch.randn(2000, 2, generator=torch.Generator().manual_seed(1))
+        assert (student(x).exp() - self.teacher(x).exp()).abs().mean() < 0.02
+
+    def test_is_unsure_far_from_its_lesson_where_the_teacher_is_sure(self, student):
+        x = torch.tensor([[30.0, 0.0], [-20.0, 25.0], [0.0, -1e6]])
+        assert self.teacher(x).exp().amax(1).min() > 0.999
+        assert student(x).exp().max() < 0.53

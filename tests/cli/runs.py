@@ -1,5 +1,6 @@
 """Small inputs for the commands, and ways to run them."""
 
+import inspect
 import json
 import os
 import subprocess
@@ -7,11 +8,30 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from torch.optim.optimizer import register_optimizer_step_pre_hook
 
 from hsi_torch.cli.train import main
 from tests.synthetic import scene, spectra
 
 QUIET = "trainer.enable_progress_bar=false"
+
+
+class Steps:
+    """Counts optimizer steps, notes those outside a `Trainer`, and can interrupt one."""
+
+    def __init__(self):
+        self.count, self.outside, self.interrupt_at = 0, set(), None
+
+    def __call__(self, optimizer, args, kwargs):
+        self.count += 1
+        if self.count == self.interrupt_at:
+            raise KeyboardInterrupt
+        # The nearest caller that is not torch's: a plain loop may run inside a Lightning hook.
+        frame = inspect.currentframe().f_back
+        while frame.f_globals["__name__"].startswith("torch."):
+            frame = frame.f_back
+        if not frame.f_globals["__name__"].startswith("lightning."):
+            self.outside.add(frame.f_globals["__name__"])
 
 
 def scene_files(folder, noise=3):
@@ -35,8 +55,13 @@ def table_files(folder):
 
 
 def train(out, *settings):
-    """Run hsi-train in this process, and return its metrics."""
-    main([*settings, f"out={out}", QUIET])
+    """Run hsi-train in this process, and return its metrics.
+
+    Every model and experiment comes through here, and none may take a step outside Lightning.
+    """
+    with register_optimizer_step_pre_hook(steps := Steps()):
+        main([*settings, f"out={out}", QUIET])
+    assert not steps.outside
     return json.loads((out / "metrics.json").read_text())
 
 

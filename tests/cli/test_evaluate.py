@@ -136,4 +136,4 @@ def test_a_tables_columns_are_matched_to_the_models_by_their_headings(capsys):
         for name in ("train", "shuffled", "renamed")
     )
     assert others == [same, same]
-    assert capsys.readouterr().err.count("'g' where the training table had 'green'") == 1
+    assert capsys.readouterr().err.count("'g' where the model has 'green'") == 1

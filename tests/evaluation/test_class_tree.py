@@ -9,6 +9,7 @@ from hsi_torch.evaluation.plots import Plot
 from hsi_torch.evaluation.results import Results, Trial
 from hsi_torch.evaluation.sections import model_sections
 from hsi_torch.evaluation.sections.class_tree import node_accuracies
+from hsi_torch.evaluation.sections.tree_learning import learned_associations
 from hsi_torch.evaluation.tree_drawing import INCHES_A_CLASS, draw_tree
 from hsi_torch.legend import Legend
 from hsi_torch.models.hierarchy.classifier import TreeClassifier
@@ -41,7 +42,7 @@ def test_a_node_is_judged_by_its_own_pixels_that_reached_it():
     ("classifier", "features", "annealed"),
     [
         ("tree", [], True),
-        ({"kind": "soft_tree", "epochs": 1}, ["scale"], True),
+        ({"kind": "soft_tree", "epochs": 1}, ["scale"], False),
         ({"kind": "tree", "builder": "bottom_up", "head": "gaussian"}, ["pca"], False),
     ],
 )
@@ -52,6 +53,14 @@ def test_the_report_explains_any_tree(classifier, features, annealed):
         assert text in drawing.svg.decode()
     assert [bands.split(",")[0] for _, bands in table.cells] == ["600", "800"]
     assert ("How the first split was found" in found) == annealed
+
+
+def test_the_report_plots_the_associations_that_were_learned():
+    model = TreeClassifier("learned").fit(X[:, 1:], Y)
+    ((title, (classes, curves)),) = learned_associations(model, model.builder).items()
+    assert (title, classes) == ("Node #1", [0, 1, 2])
+    assert curves[[0, -1]].round(decimals=2).tolist() == [[0.5] * 3, [1, 1, 0]]
+    assert "$oak$" in sections(model.clone())["How the tree was learned"][1].svg.decode()
 
 
 @pytest.mark.parametrize("count", [12, pytest.param(200, marks=pytest.mark.slow)])

@@ -39,7 +39,7 @@ def model(tmp_path_factory):
         (PIXELS + 1000, {}, "another scale"),
         (PIXELS - 1000, {}, "another scale"),
         (PIXELS, {"reflectance_scale_factor": 100}, r"gain 0\.01 .* declared 0\.0001"),
-        (PIXELS, {"wavelength": listed(CENTRES[::-1])}, "band 1 is at 1100 nm, and was at 400 nm"),
+        (PIXELS, {"wavelength": listed(CENTRES + 40)}, "band 1 is at 440 nm, and was at 400 nm"),
         (
             PIXELS,
             {"bbl": listed([0, 0, 1, 1, 1, 1, 0, 1])},

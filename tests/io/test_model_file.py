@@ -45,17 +45,21 @@ def test_a_flipped_bit_anywhere_is_noticed(path):
 
 
 def test_what_is_not_a_model_is_refused_with_its_cause(path):
+    weights = {"weight": torch.ones(1)}
     for data, message in [
         (path.read_bytes()[:-1], "damaged, or not a model file"),
         (b"", "damaged, or not a model file"),
-        (safetensors.torch.save({"weight": torch.ones(1)}), "not an hsi_torch model"),
-        (safetensors.torch.save({}, {"hsi_torch": "[" * 100_000}), "damaged"),
-        (safetensors.torch.save({}, {"hsi_torch": json.dumps({"format": 2})}), "newer .* Upgrade"),
+        (safetensors.torch.save(weights), "not an hsi_torch model"),
+        (safetensors.torch.save(weights, {"hsi_torch": "[" * 100_000}), "damaged"),
+        (
+            safetensors.torch.save(weights, {"hsi_torch": json.dumps({"format": 3})}),
+            "newer .* Upgrade",
+        ),
     ]:
         path.write_bytes(data)
         with pytest.raises(InputError, match=message):
             hsi.load(path)
-    torch.save({"weight": torch.ones(1)}, path)
+    torch.save(weights, path)
     with pytest.raises(InputError, match="not a model file"):
         hsi.load(path)
     with pytest.raises(InputError, match=r"Did you mean 'model\.safetensors'"):

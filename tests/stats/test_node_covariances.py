@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
 
+from hsi_torch.configs import make_model
+from hsi_torch.models.fisher_head import FisherHead
+from hsi_torch.models.hierarchy.classifier import TreeClassifier
 from hsi_torch.stats.ancestor import Ancestor
 from hsi_torch.stats.sample import Sample
 from hsi_torch.stats.shrinkage import Shrunk
@@ -27,3 +30,22 @@ def test_the_ridge_shrinks_as_pixels_are_added():
     within = np.diag(np.average(OWN, 0, SIZES - 1))
     added = Steadied(1, ridge=19)(SAMPLE) - Shrunk(1)(SAMPLE)
     np.testing.assert_allclose(added, [np.diag(within / 5)] * 4, atol=1e-12)
+
+
+@pytest.mark.parametrize(("ancestors", "run"), [(True, 0), (False, 1)])
+def test_a_head_merges_by_its_ancestors_unless_told_otherwise(ancestors, run):
+    """Classes 0 and 1 are too small. Their uncle ties bands 0 and 1; class 3 ties 1 and 2."""
+    rng, y = np.random.default_rng(0), np.repeat(range(4), [5, 5, 40, 400])
+    x = rng.normal(size=(len(y), 3)) * np.where(y < 2, 0.01, 1)[:, None]
+    x[y == 2, 1] += 3 * x[y == 2, 0]
+    x[y == 3, 1] += 3 * x[y == 3, 2]
+    x[y == 1] += [1, 2, 4]
+    head = FisherHead(merging={"kind": "band_merging", "alpha": 5}, ancestors=ancestors)
+    model = TreeClassifier([[[0, 1], 2], 3], head).fit(x, y)
+    merged = model.head.weight[0, -1].diff().abs() < 1e-12
+    assert merged.tolist() == [run == 0, run == 1]
+
+
+def test_only_the_bottom_up_overlay_leans_on_all_classes():
+    assert make_model("bhc", "experiment=morgan").head.ancestors
+    assert not make_model("bhc", "experiment=morgan_bottom_up").head.ancestors

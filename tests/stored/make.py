@@ -16,6 +16,7 @@ import numpy as np
 import torch
 
 import hsi_torch as hsi
+from hsi_torch import training
 from hsi_torch.configs import choices, composed
 from hsi_torch.interop.onnx import export_onnx
 from hsi_torch.interop.scikit_learn import SklearnClassifier
@@ -24,11 +25,35 @@ from tests.cli.runs import train
 from tests.synthetic import scene, spectra
 
 FOLDER = Path(__file__).parent
+_HOLD_LAYERS = ("gaussian", "tsml", "ecoc", "soft_bhc", "mlp", "committee")
 # The name of each file, and what follows `model=` to make it.
 KINDS = {name: [name] for name in choices("model")} | {
     "gaussian_steps": ["gaussian", "features=[scale,mnf,texture,pca,fisher]", "calibrate=true"],
+    "auto_taught": ["auto"],
+    "auto_pool": ["auto", "model.hidden=0"],
+    "auto_spectral_taught": ["auto_spectral"],
+    **{f"{name}_format_2": [name] for name in _HOLD_LAYERS},
 }
 METHODS = ("fit", "predict", "forward", "log_posteriors", "clone", "from_parameters")
+
+# Besides the constructor, `forward` and `from_classifier`. A layer's other methods are internal.
+LAYER_METHODS = {
+    "BandsFirst": ("predict",),
+    "GaussianDiscriminant": ("gaussians",),
+    "MLPEnsemble": ("opinions",),
+    "RangeMask": ("follow",),
+    "SoftBHC": ("cool", "associations", "harden", "soften"),
+}
+
+
+def layer_calls():
+    calls = {}
+    for name in hsi.nn.__all__:
+        layer = calls[f"nn.{name}"] = getattr(hsi.nn, name)
+        shared = [method for method in ("forward", "from_classifier") if hasattr(layer, method)]
+        for method in (*shared, *LAYER_METHODS.get(name, ())):
+            calls[f"nn.{name}.{method}"] = getattr(layer, method)
+    return calls
 
 
 def interface():
@@ -37,6 +62,8 @@ def interface():
     calls |= {"export_onnx": export_onnx, "SklearnClassifier": SklearnClassifier}
     calls |= {f"model.{name}": getattr(hsi.GaussianClassifier, name) for name in METHODS}
     calls |= {f"kind {kind}": class_named(kind) for kind in locations()}
+    calls |= layer_calls()
+    calls |= {f"training.{name}": getattr(training, name) for name in training.__all__}
     lines = {*hsi.__all__, *calls}
     for name, call in calls.items():
         arguments = inspect.signature(call).parameters.values()

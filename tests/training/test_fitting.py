@@ -1,13 +1,19 @@
 import json
+import shutil
+from typing import get_args
 
 import pytest
 import torch
+from lightning.fabric.plugins.precision.precision import _PRECISION_INPUT
 
 import hsi_torch as hsi
+from hsi_torch.cli.train import main
 from hsi_torch.configs import make_model
 from hsi_torch.data.sources import load_data
 from hsi_torch.models.neural.mlp import MLP
+from hsi_torch.training.trainer import make_trainer
 from tests.cli.runs import finish, scene_files, start_training, table_files, train
+from tests.stored.make import FOLDER
 
 NETWORK = ["model=mlp", "model.epochs=12", "checkpoint_every=2"]
 
@@ -21,6 +27,27 @@ def test_lightning_and_the_plain_loop_train_the_same_network(tmp_path):
     data = load_data({"kind": "table", "train": tmp_path / "train.npz"})
     plain = hsi.Pipeline(make_model("mlp", "model.epochs=12")).fit(data.x, data.sites.codes)
     torch.testing.assert_close(weights(tmp_path / "run"), plain.state_dict())
+
+
+@pytest.mark.parametrize("model", [["model=gaussian"], NETWORK])
+def test_reduced_precision_is_declined_before_the_work(model, tmp_path, capsys):
+    settings = [*table_files(tmp_path), *model]
+    train(tmp_path / "usual", *settings)
+    capsys.readouterr()
+    train(tmp_path / "run", *settings, "trainer.precision=bf16-true")
+    said = capsys.readouterr().err
+    assert said.count("full precision") == 1
+    assert said.index("full precision") < said.index("Training")
+    expected = weights(tmp_path / "usual")
+    torch.testing.assert_close(weights(tmp_path / "run"), expected, atol=0, rtol=0)
+
+
+def test_every_precision_of_lightnings_becomes_a_full_one():
+    for precision in (value for kind in get_args(_PRECISION_INPUT) for value in get_args(kind)):
+        trainer = make_trainer({"precision": precision})
+        assert trainer.precision == ("64-true" if "64" in str(precision) else "32-true")
+    with pytest.raises(hsi.InputError, match="Use 32 or 64"):
+        make_trainer({"precision": 8})
 
 
 def test_an_interrupted_network_resumes_to_the_same_weights(tmp_path, monkeypatch, capsys):
@@ -45,6 +72,20 @@ def test_an_interrupted_network_resumes_to_the_same_weights(tmp_path, monkeypatc
     train(tmp_path / "cut", *settings, "resume=true")
     assert seen[6] == 4 / 12
     torch.testing.assert_close(weights(tmp_path / "cut"), weights(tmp_path / "whole"))
+
+
+def test_the_best_epoch_in_a_checkpoint_of_format_1_is_restored(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(FOLDER / "run", "run")
+    checkpoint = torch.load(path := "run/checkpoints/trial-0.ckpt")
+    stamp, state = checkpoint["hsi_torch"], checkpoint["state_dict"].items()
+    stamp["model"] = stamp["model"].replace('"patience": null', '"patience": 5')
+    best = {k.removeprefix("model.classifier."): t * 0 + 7 for k, t in state if ".layers." in k}
+    checkpoint["callbacks"]["KeepBestEpoch"].update(loss=torch.zeros(1), parameters=best)
+    torch.save(checkpoint, path)
+    settings = ["resume=true", "overwrite=true", "model.patience=5"]
+    main(["--config-dir", "run", "--config-name", "config", *settings])
+    assert all((parameter == 7).all() for parameter in hsi.load("run").parameters())
 
 
 @pytest.mark.slow

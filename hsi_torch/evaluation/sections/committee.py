@@ -3,6 +3,7 @@
 from hsi_torch.evaluation.plots import ACCENT, MUTED, WARM, Plot
 from hsi_torch.evaluation.results import Results
 from hsi_torch.evaluation.sections import Rows, Section, section
+from hsi_torch.models.committee.combiners import Averaging
 from hsi_torch.models.committee.committee import Committee
 from hsi_torch.registry import name_of
 
@@ -36,10 +37,22 @@ def members_and_combiners(committee: Committee, results: Results) -> Section | N
         ],
     )
     body: list[str | Rows | Plot] = [text, comparison_plot(members, combiners, average), table]
-    if (weights := getattr(committee.combiner, "weights", None)) is not None:
-        listed = ", ".join(f"{weight:.2f}" for weight in weights.tolist()[:_MOST_MEMBERS])
-        body.append(f"The members' weights, in order: {listed}.".replace("-", "−"))
-    return Section("The committee", body)
+    return Section("The committee", body + _weights(committee))
+
+
+def _weights(committee: Committee) -> list[str | Rows | Plot]:
+    weights = getattr(committee.combiner, "weights", None)
+    if weights is None:
+        return []
+    text = "The weight of each member, fitted to the same pixels. Equal weights would be "
+    text += f"{float(weights.mean()):.3f}."
+    if committee.shrinkage and isinstance(committee.combiner, Averaging):
+        text += f" They are drawn towards that, as by {committee.shrinkage:g} more pixels."
+    cells = [
+        [name, f"{weight:.3f}".replace("-", "−")]
+        for name, weight in zip(committee.member_names(), weights.tolist(), strict=True)
+    ]
+    return [text, Rows(["Member", "Weight"], cells[:_MOST_MEMBERS])]
 
 
 def comparison_plot(

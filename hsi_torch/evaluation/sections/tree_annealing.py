@@ -37,15 +37,21 @@ def annealing_plot(history: Tensor, names: Sequence[str], colours: Sequence[str]
     return plot
 
 
+def line_key(model: TreeClassifier, results: Results) -> tuple[list[str], list[str]]:
+    """Return a short name and a colour for the line of each class."""
+    codes = model.classes.tolist()
+    names = [results.key.names[code][:30] for code in codes]
+    colours = [hex_colour(results.key.colours[code]) for code in codes]
+    return names, colours
+
+
 @section(TreeClassifier)
 def annealing(model: TreeClassifier, results: Results) -> Section | None:
     annealers = (part for part in model.builder.modules() if isinstance(part, AnnealedBuilder))
     history = next((part.history for part in annealers if part.history is not None), None)
     if history is None:
         return None
-    codes = model.classes.tolist()
-    names = [results.key.names[code][:30] for code in codes]
-    colours = [hex_colour(results.key.colours[code]) for code in codes]
+    names, colours = line_key(model, results)
     text = (
         "One class is pinned to a side, and the others start halfway. Each then moves to the side "
         "that explains it better. Grey lines mark where the temperature was lowered. A class that "

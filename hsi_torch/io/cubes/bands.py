@@ -1,44 +1,38 @@
 """What files declare about their bands, brought to one form."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hsi_torch.errors import warn
+from hsi_torch.bands.wavelengths import named_wavelengths, nanometres, nanometres_per
 
-# By how a unit's name begins, since spellings vary: micrometers, micrometres, microns.
-_NANOMETRES_PER = {
-    ("nano", "nm"): 1.0,
-    ("micro", "um", "µm", "μm"): 1e3,
-    ("milli", "mm"): 1e6,
-    ("centi", "cm"): 1e7,
-    ("met",): 1e9,
-    ("ang",): 0.1,
-}
+if TYPE_CHECKING:
+    from hsi_torch.io.cubes.cube import Cube
 
 
-def nanometres(values: Any, units: str | None, bands: int, name: str) -> np.ndarray | None:
-    """Return band centres in nanometres, or None if `values` are not that.
-
-    >>> nanometres([0.45, 2.2], None, 2, "scene")
-    array([ 450., 2200.])
-    """
+def set_wavelengths(cube: "Cube", values: Any, units: str | None) -> None:
+    """Give a cube its band centres. A band at 0 is bad, and NaN is a band without one."""
     if values is None:
-        return None
+        return
     centres = np.asarray(values, np.float64).ravel()
-    if len(centres) != bands:
-        warn(f"{name} lists {len(centres)} wavelengths for {bands} bands. They were ignored.")
-        return None
-    unit = (units or "").strip().lower()
-    if unit in ("index", "ghz", "mhz") or not ((centres > 1e-12) & (centres < 1e12)).all():
-        return None
-    if unit.startswith(("wavenumber", "cm-1")):
-        return 1e7 / centres
-    for spellings, factor in _NANOMETRES_PER.items():
-        if unit.startswith(spellings):
-            return centres * factor
-    # No imager works below 100 nm, or above 100 µm.
-    return centres * 1e3 if centres.max() < 100 else centres
+    numbered = any(np.array_equal(centres, np.arange(len(centres)) + first) for first in (0, 1))
+    if numbered and not nanometres_per(units):
+        return
+    unused = centres <= 0
+    if len(centres) == cube.shape[2] and unused.mean() < 0.5:
+        centres = np.where(unused, np.nan, centres)
+        cube.good_bands &= ~unused
+    cube.wavelengths = nanometres(centres, units, cube.shape[2], cube.name)
+
+
+def set_names(cube: "Cube", names: Sequence[str | None] | None) -> None:
+    """Give a cube its bands' names, and the wavelengths in them if it has no others."""
+    if names is None or len(names) != cube.shape[2] or not any(names):
+        return
+    cube.band_names = [(name or "").strip() for name in names]
+    if cube.wavelengths is None:
+        cube.wavelengths = named_wavelengths(cube.band_names)
 
 
 def unless_all(values: Any, neutral: float, bands: int) -> np.ndarray | None:

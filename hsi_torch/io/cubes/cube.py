@@ -1,5 +1,6 @@
 """What every reader gives: a lazy `(H, W, B)` array, and what its file says about it."""
 
+import math
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -11,18 +12,20 @@ import numpy as np
 
 from hsi_torch.errors import InputError
 from hsi_torch.io.cubes.indexing import take
+from hsi_torch.io.cubes.missing import ZeroFill, also_missing, find_missing
 from hsi_torch.io.grid import Grid
 from hsi_torch.legend import Legend
 from hsi_torch.limits import MAX_BANDS
 
-# Writers round float32's largest value, a usual nodata, to anything from 6 digits to 17.
-_FLOAT32_LIMIT = 3.4e38
+# Pixels `(..., B)` as stored, and which of their values are missing, if any is.
+Loaded = tuple[np.ndarray, np.ndarray | None]
 
 
 class Cube(ABC):
     """An image whose pixels are read on demand. `cube[rows, cols]` indexes as numpy does.
 
-    Pixels come as they are stored: `gain` and `offset` are reported, and never applied.
+    Pixels come as they are stored: `gain` and `offset` are reported, and never applied. A cube
+    pickles by its path, and each process opens the file for itself.
 
     Attributes:
         name: What messages call it.
@@ -30,10 +33,12 @@ class Cube(ABC):
         shape: Rows, columns and bands.
         dtype: The stored type, in native byte order.
         block: The rows and columns that the file stores together, and are best read together.
-        wavelengths: Band centres in nanometres, `(B,)`, or None.
+        wavelengths: Band centres in nanometres, `(B,)`, or None. NaN for a layer such as a DEM.
+        band_names: What the file calls its bands, or None.
         good_bands: False for each band that the file declares bad, `(B,)`.
         nodata: The value that stands for a missing one, or None. NaN and infinity always do.
         gain: With `offset`, the declared physical value = gain × stored + offset; `(B,)` or None.
+        alpha: The numbers of the bands that are a mask.
         legend: The class names and colours of a classification.
     """
 
@@ -50,15 +55,18 @@ class Cube(ABC):
         if bands > MAX_BANDS:
             raise InputError(
                 f"{name} has {bands:,} bands, and the limit is {MAX_BANDS:,}. "
-                "Are its axes in the order rows, columns, bands?"
+                "If they are not its last axis, give axes, as in axes=bands,rows,cols."
             )
         self.block = (1, width)
         self.wavelengths: np.ndarray | None = None
+        self.band_names: list[str] | None = None
         self.good_bands = np.ones(bands, bool)
         self.nodata: float | None = None
         self.gain: np.ndarray | None = None
         self.offset: np.ndarray | None = None
         self.legend = Legend()
+        self.alpha: list[int] = []
+        self._zero_fills: list[ZeroFill] = []
 
     @cached_property
     def grid(self) -> Grid:
@@ -81,8 +89,7 @@ class Cube(ABC):
 
         A pixel is valid if it has a value in each of `bands`, a `(B,)` mask; by default, in all.
         """
-        pixels = self[rows, cols]
-        missing = self._missing(pixels, rows, cols)
+        pixels, missing = self.load(rows, cols)
         if missing is None:
             return pixels, np.ones(pixels.shape[:-1], bool)
         if bands is not None:
@@ -91,12 +98,44 @@ class Cube(ABC):
 
     def read_float(self, rows: slice, cols: slice) -> np.ndarray:
         """Return a window with NaN for each missing value: float32, or float64 if it takes that."""
-        pixels = self[rows, cols]
+        pixels, missing = self.load(rows, cols)
         values = pixels.astype(np.result_type(self.dtype, np.float32))
-        missing = self._missing(pixels, rows, cols)
         if missing is not None:
             np.copyto(values, np.nan, where=missing)
         return values
+
+    def load(self, rows: Any, cols: Any) -> Loaded:
+        """Return `self[rows, cols]`, and a mask of its missing values, or None if none is."""
+        pixels, missing = self._load(rows, cols)
+        for fill in self._zero_fills:
+            missing = also_missing(pixels, missing, fill.find(self, pixels, missing))
+        return pixels, missing
+
+    def set_nodata(self, value: float) -> None:
+        """Take `value` for missing, in place of what the file declares and of a zero border."""
+        self.nodata, self._zero_fills = value, []
+
+    def watch_for_zeros(self, anywhere: bool) -> None:
+        """Take a border of zeros for missing, or such pixels anywhere. That is not for labels."""
+        self._zero_fills = [
+            ZeroFill(bands, declared, anywhere)
+            for bands, declared in self._instruments()
+            if len(bands) > 1
+        ]
+
+    def _instruments(self) -> list[tuple[np.ndarray, bool]]:
+        """Return the sets of bands that share a footprint, and whether each declares a nodata."""
+        if self.nodata == 0:
+            return []
+        declared = self.nodata is not None and not math.isnan(self.nodata)
+        return [(np.flatnonzero(self.good_bands), declared)]
+
+    def _load(self, rows: Any, cols: Any) -> Loaded:
+        pixels = self[rows, cols]
+        missing = self._missing(pixels, rows, cols)
+        for band in self.alpha:
+            missing = also_missing(pixels, missing, ~(pixels[..., band, None] > 0))
+        return pixels, missing
 
     @abstractmethod
     def _window(self, rows: slice, cols: slice) -> np.ndarray:
@@ -117,20 +156,3 @@ class Cube(ABC):
                 f"Cannot read rows {rows.start} to {rows.stop - 1} of {self.name}: "
                 f"{error.__cause__ or error}. The file may be damaged; copy it again."
             ) from error
-
-
-def find_missing(pixels: np.ndarray, nodata: float | None) -> np.ndarray | None:
-    """Mark NaN, infinity and `nodata`, which is compared in the stored type. None if none is."""
-    if pixels.dtype.kind != "f":
-        if nodata is None or not float(nodata).is_integer():
-            return None
-        missing = pixels == int(nodata)
-    else:
-        with np.errstate(over="ignore"):
-            if nodata is not None and _FLOAT32_LIMIT <= abs(nodata) < 1.001 * _FLOAT32_LIMIT:
-                missing = ~(np.abs(pixels) < _FLOAT32_LIMIT)
-            else:
-                missing = ~np.isfinite(pixels)
-                if nodata is not None:
-                    missing |= pixels == pixels.dtype.type(nodata)
-    return missing if missing.any() else None

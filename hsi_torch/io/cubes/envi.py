@@ -1,18 +1,18 @@
 """ENVI cubes and classifications: a text header beside a flat binary file."""
 
-import dataclasses
 import gzip
-import os
 import tempfile
-import weakref
-from functools import cached_property
+from functools import partial
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
 from hsi_torch.errors import InputError
-from hsi_torch.io.cubes.bands import nanometres, unless_all
+from hsi_torch.io.cubes.alpha import find_alpha
+from hsi_torch.io.cubes.bands import set_names, set_wavelengths, unless_all
 from hsi_torch.io.cubes.cube import Cube
+from hsi_torch.io.cubes.handle import Handle
 from hsi_torch.io.envi_grid import read_grid
 from hsi_torch.io.envi_header import EnviHeader
 from hsi_torch.io.grid import Grid
@@ -31,40 +31,22 @@ class EnviCube(Cube):
         dtype = header.dtype()
         super().__init__(str(data_path), [data_path, header_path], shape, dtype)
         offset = header.integer("header offset", 0)
-        self._stored = RawArray(data_path, self.shape, dtype, _axes(header), offset)
-        self._packed = self._is_gzip()
-        if not self._packed:
+        self._stored = RawArray(data_path.absolute(), self.shape, dtype, _axes(header), offset)
+        self._unpacked = Handle(partial(_unpack, self._stored)) if self._is_gzip() else None
+        if self._unpacked is None:
             self._stored.check_size(data_path.stat().st_size, self.name)
-        self._describe_bands()
-        self.nodata = header.number("data ignore value")
+        describe_bands(self, header)
+        find_alpha(self)
         self.legend = header.legend()
 
     def _window(self, rows: slice, cols: slice) -> np.ndarray:
-        return (self._unpacked if self._packed else self._stored).read(rows, cols)
+        if self._unpacked is None:
+            return self._stored.read(rows, cols)
+        with self._unpacked.use() as file:
+            return self._stored.read(rows, cols, file)
 
     def _locate(self) -> Grid:
         return read_grid(self._header, *self.shape[:2])
-
-    def _describe_bands(self) -> None:
-        header, bands = self._header, self.shape[2]
-        units = header.text("wavelength units")
-        self.wavelengths = nanometres(header.numbers("wavelength"), units, bands, header.name)
-        self.good_bands = self._per_band("bbl", 1) != 0
-        divisor = header.number("reflectance scale factor") or 1
-        with np.errstate(all="ignore"):
-            self.gain = unless_all(self._per_band("data gain values", 1) / divisor, 1, bands)
-            self.offset = unless_all(self._per_band("data offset values", 0) / divisor, 0, bands)
-
-    def _per_band(self, key: str, default: float) -> np.ndarray:
-        values, bands = self._header.numbers(key), self.shape[2]
-        if values is None:
-            return np.full(bands, default)
-        if len(values) != bands:
-            raise InputError(
-                f"{self._header.name} has {len(values)} values in '{key}' for {bands} bands. "
-                "Give one for each band, or remove the field."
-            )
-        return values
 
     def _is_gzip(self) -> bool:
         # The flag is no guide: it outlives gunzip, and gzip does not set it.
@@ -74,18 +56,47 @@ class EnviCube(Cube):
         declared = self._header.integer("file compression", 0) != 0
         return declared or self._stored.path.stat().st_size != self._stored.end
 
-    @cached_property
-    def _unpacked(self) -> RawArray:
-        """Unpack to a temporary file, since gzip can only be read from its start."""
-        descriptor, name = tempfile.mkstemp(prefix="hsi_torch-")
-        weakref.finalize(self, Path(name).unlink, missing_ok=True)
-        size = 0
-        with os.fdopen(descriptor, "wb") as target, gzip.open(self._stored.path) as source:
-            while chunk := source.read(2**20):
-                target.write(chunk[: max(self._stored.end - size, 0)])
-                size += len(chunk)
-        self._stored.check_size(size, f"{self.name}, unpacked,")
-        return dataclasses.replace(self._stored, path=Path(name))
+
+def describe_bands(cube: Cube, header: EnviHeader) -> None:
+    """Give a cube what a header declares of its bands, where the cube has nothing of its own."""
+    bands = cube.shape[2]
+    if cube.wavelengths is None:
+        set_wavelengths(cube, header.numbers("wavelength"), header.text("wavelength units"))
+    if cube.band_names is None:
+        set_names(cube, header.strings("band names"))
+    cube.good_bands &= _per_band(header, "bbl", 1, bands) != 0
+    if cube.gain is None and cube.offset is None:
+        divisor = header.number("reflectance scale factor") or 1
+        gain = _per_band(header, "data gain values", 1, bands)
+        offset = _per_band(header, "data offset values", 0, bands)
+        with np.errstate(all="ignore"):
+            cube.gain = unless_all(gain / divisor, 1, bands)
+            cube.offset = unless_all(offset / divisor, 0, bands)
+    if cube.nodata is None and (nodata := header.number("data ignore value")) is not None:
+        cube.set_nodata(nodata)
+
+
+def _per_band(header: EnviHeader, key: str, default: float, bands: int) -> np.ndarray:
+    values = header.numbers(key)
+    if values is None:
+        return np.full(bands, default)
+    if len(values) != bands:
+        raise InputError(
+            f"{header.name} has {len(values)} values in '{key}' for {bands} bands. "
+            "Give one for each band, or remove the field."
+        )
+    return values
+
+
+def _unpack(stored: RawArray) -> IO[bytes]:
+    """Unpack, since gzip has no windows. The file has no name, so it cannot outlive the process."""
+    target, size = tempfile.TemporaryFile(prefix="hsi_torch-"), 0  # noqa: SIM115
+    with gzip.open(stored.path) as source:
+        while chunk := source.read(2**20):
+            target.write(chunk[: max(stored.end - size, 0)])
+            size += len(chunk)
+    stored.check_size(size, f"{stored.path}, unpacked,")
+    return target
 
 
 def _axes(header: EnviHeader) -> tuple[int, int, int]:

@@ -1,65 +1,79 @@
 """GeoTIFF, VRT and every other raster that GDAL reads."""
 
 import math
-import threading
-from functools import cached_property
+import os
+import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rasterio.enums import MaskFlags
+from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.windows import Window
 
 from hsi_torch.errors import InputError
-from hsi_torch.io.cubes.bands import nanometres, unless_all
-from hsi_torch.io.cubes.cube import Cube, find_missing
+from hsi_torch.io.cubes.alpha import find_alpha
+from hsi_torch.io.cubes.bands import set_names, set_wavelengths, unless_all
+from hsi_torch.io.cubes.cube import Cube
+from hsi_torch.io.cubes.handle import Handle
 from hsi_torch.io.cubes.indexing import take
+from hsi_torch.io.cubes.missing import also_missing, find_missing
 from hsi_torch.io.gdal import dataset_grid, open_dataset, small_cache
 from hsi_torch.io.gdal_legend import read_legend
 from hsi_torch.io.grid import Grid
 
 _THREADED_VALUES = 2**26
+_IMPORTED_BY = os.getpid()
+# A band's tag for its centre, in lower case and without "_", and its unit if that is fixed.
+_WAVELENGTH_TAGS = {
+    "wavelength": None,
+    "centralwavelengthum": "um",
+    "centralwavelength": None,
+    "centerwavelength": None,
+    "netcdfdimwavelength": None,
+}
 
 
 class GdalCube(Cube):
     """A raster read through rasterio, with its nodata values and its mask or alpha band."""
 
     def __init__(self, path: Path) -> None:
-        self._dataset = dataset = _open(path)
-        # A GDAL dataset must not be used by two threads at once.
-        self._lock = threading.Lock()
-        if not dataset.count:
-            raise InputError(
-                f"{path} holds several images: {', '.join(dataset.subdatasets)}. "
-                "Make a VRT of the one you want, with gdal_translate -of VRT."
+        self._file = Handle(partial(_open, path.absolute()))
+        with self._file.use() as dataset:
+            _check_supported(dataset, path)
+            shape = (dataset.height, dataset.width, dataset.count)
+            paths = dict.fromkeys([path, *map(Path, dataset.files[1:])])
+            super().__init__(str(path), list(paths), shape, np.result_type(*set(dataset.dtypes)))
+            self.driver, self.block = dataset.driver, dataset.block_shapes[0]
+            self.subdatasets = dataset.tags(ns="SUBDATASETS")
+            self._dtypes, self._nodata = dataset.dtypes, dataset.nodatavals
+            self.nodata = dataset.nodata
+            self._describe_bands(dataset)
+            # GDAL's own mask from an alpha band exists only for some band counts and types.
+            flags = dataset.mask_flag_enums[0]
+            self._has_mask = MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags
+            find_alpha(
+                self, [n for n, c in enumerate(dataset.colorinterp) if c == ColorInterp.alpha]
             )
-        if any("complex" in dtype for dtype in dataset.dtypes):
-            raise InputError(f"{path} holds complex values. A cube needs real numbers.")
-        shape = (dataset.height, dataset.width, dataset.count)
-        paths = dict.fromkeys([path, *map(Path, dataset.files[1:])])
-        super().__init__(str(path), list(paths), shape, np.result_type(*set(dataset.dtypes)))
-        self.driver, self.block = dataset.driver, dataset.block_shapes[0]
-        self._nodata = dataset.nodatavals
-        self.nodata = dataset.nodata
-        self.gain = unless_all(dataset.scales, 1, dataset.count)
-        self.offset = unless_all(dataset.offsets, 0, dataset.count)
-        self._describe_bands()
-        if dataset.count == 1:
-            self.legend = read_legend(dataset, path)
+            if dataset.count == 1:
+                self.legend = read_legend(dataset, path)
+
+    def set_nodata(self, value: float) -> None:
+        super().set_nodata(value)
+        self._nodata = [value] * self.shape[2]
 
     def _locate(self) -> Grid:
-        return dataset_grid(self._dataset)
+        with self._file.use() as dataset:
+            return dataset_grid(dataset)
 
     def _window(self, rows: slice, cols: slice) -> np.ndarray:
         window = Window.from_slices(rows, cols)
         block_bytes = math.prod(self.block) * self.shape[2] * self.dtype.itemsize
-        with self._lock, small_cache(block_bytes):
-            if len(set(self._dataset.dtypes)) == 1:
-                planes = self._dataset.read(window=window)
+        with self._file.use() as dataset, small_cache(block_bytes):
+            if len(set(self._dtypes)) == 1:
+                planes = dataset.read(window=window)
             else:
-                planes = np.stack(
-                    [self._dataset.read(i, window=window) for i in self._dataset.indexes]
-                )
+                planes = np.stack([dataset.read(i, window=window) for i in dataset.indexes])
         return planes.transpose(1, 2, 0)
 
     def _missing(self, pixels: np.ndarray, rows: slice, cols: slice) -> np.ndarray | None:
@@ -67,51 +81,77 @@ class GdalCube(Cube):
             missing = find_missing(pixels, self.nodata)
         else:
             missing = np.zeros_like(pixels, bool)
-            for band, (value, dtype) in enumerate(
-                zip(self._nodata, self._dataset.dtypes, strict=True)
-            ):
+            for band, (value, dtype) in enumerate(zip(self._nodata, self._dtypes, strict=True)):
                 found = find_missing(pixels[..., band].astype(dtype), value)
                 missing[..., band] = False if found is None else found
         if not self._has_mask:
             return missing
-        masked = take(
-            self._mask_window, (*self.shape[:2], 1), np.dtype(bool), self.block, (rows, cols)
-        )
-        return masked | (np.zeros_like(pixels, bool) if missing is None else missing)
-
-    @cached_property
-    def _has_mask(self) -> bool:
-        return MaskFlags.per_dataset in self._dataset.mask_flag_enums[0]
+        shape = (*self.shape[:2], 1)
+        masked = take(self._mask_window, shape, np.dtype(bool), self.block, (rows, cols))
+        return also_missing(pixels, missing, masked)
 
     def _mask_window(self, rows: slice, cols: slice) -> np.ndarray:
-        with self._lock, small_cache():
-            levels = self._dataset.read_masks(1, window=Window.from_slices(rows, cols))
+        with self._file.use() as dataset, small_cache():
+            levels = dataset.read_masks(1, window=Window.from_slices(rows, cols))
         return levels[..., None] == 0
 
-    def _describe_bands(self) -> None:
-        dataset = self._dataset
-        tags = [
-            {
-                key.lower(): value
-                for key, value in (dataset.tags(i) | dataset.tags(i, ns="IMAGERY")).items()
-            }
-            for i in dataset.indexes
-        ]
-        self.good_bands = np.array([band.get("bbl") not in ("0", "0.0") for band in tags])
-        declared = tags[0].get("wavelength_units") or dataset.tags().get("wavelength_units")
-        for key, units in (("wavelength", declared), ("central_wavelength_um", "um")):
-            try:
-                centres = [float(band[key]) for band in tags]
-            except (KeyError, ValueError):
-                continue
-            self.wavelengths = nanometres(centres, units, dataset.count, self.name)
-            return
+    def _describe_bands(self, dataset: Any) -> None:
+        self.gain = unless_all(dataset.scales, 1, dataset.count)
+        self.offset = unless_all(dataset.offsets, 0, dataset.count)
+        tags = [_plain(dataset.tags(i) | dataset.tags(i, ns="IMAGERY")) for i in dataset.indexes]
+        common = _plain(dataset.tags(ns="ENVI") | dataset.tags())
+        flags = _per_band(tags, common, "bbl")
+        if flags is not None:
+            self.good_bands = np.nan_to_num(flags, nan=1) != 0
+        declared = (common | tags[0]).get("wavelengthunits") or tags[0].get("wavelengthunit")
+        for key, units in _WAVELENGTH_TAGS.items():
+            centres = _per_band(tags, common, key)
+            if centres is not None:
+                set_wavelengths(self, centres, units or declared)
+                break
+        set_names(self, dataset.descriptions)
+
+
+def _plain(tags: dict[str, str]) -> dict[str, str]:
+    return {key.lower().replace("_", ""): value for key, value in tags.items()}
+
+
+def _per_band(tags: list[dict[str, str]], common: dict[str, str], key: str) -> np.ndarray | None:
+    """Return the number in each band's tag, with NaN for none; or else the file's list of them."""
+    if any(key in band for band in tags):
+        texts = [(band.get(key, "").split() or ["nan"])[0] for band in tags]
+    else:
+        texts = re.findall(r"[^\s,;{}\[\]()]+", common.get(key) or common.get(f"{key}s") or "")
+    try:
+        return np.array(texts, np.float64) if len(texts) == len(tags) else None
+    except ValueError:
+        return None
+
+
+def _check_supported(dataset: Any, path: Path) -> None:
+    if not dataset.count:
+        raise InputError(
+            f"{path} holds several images: {', '.join(dataset.subdatasets)}. "
+            "Make a VRT of the one you want, with gdal_translate -of VRT."
+        )
+    stack = re.search(
+        r"(?s)ImageJ=.*images=(\d{1,9})", dataset.tags().get("TIFFTAG_IMAGEDESCRIPTION", "")
+    )
+    if stack and int(stack[1]) > dataset.count and not dataset.subdatasets:
+        raise InputError(
+            f"{path} is an ImageJ stack of {stack[1]} images, and lists only the first as a page. "
+            "Save it as an OME-TIFF."
+        )
+    if any("complex" in dtype for dtype in dataset.dtypes):
+        raise InputError(f"{path} holds complex values. A cube needs real numbers.")
 
 
 def _open(path: Path) -> Any:
     dataset = open_dataset(path)
     values = dataset.height * dataset.width * dataset.count
-    if dataset.driver != "GTiff" or not dataset.compression or values < _THREADED_VALUES:
+    slow = dataset.driver == "GTiff" and dataset.compression and values >= _THREADED_VALUES
+    # A forked process would wait for ever on its parent's pool of threads.
+    if not slow or os.getpid() != _IMPORTED_BY:
         return dataset
     # Inflating a large GeoTIFF takes longer than most models do, so share its blocks among cores.
     dataset.close()

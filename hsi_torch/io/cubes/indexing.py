@@ -15,11 +15,12 @@ def take(
     row_key, col_key, band_key = _three_keys(key, shape)
     rows, row_key = _needed(row_key, shape[0])
     cols, col_key = _needed(col_key, shape[1])
-    if _is_run(rows) and _is_run(cols):
-        return read(_span(rows), _span(cols))[row_key, col_key, band_key]
     paired = isinstance(row_key, np.ndarray) and isinstance(col_key, np.ndarray)
+    # Even points in every row and column, as along a diagonal, are few beside their window.
     if paired and isinstance(band_key, slice):
         return _points(read, shape, dtype, block, rows[row_key], cols[col_key])[..., band_key]
+    if _is_run(rows) and _is_run(cols):
+        return read(_span(rows), _span(cols))[row_key, col_key, band_key]
     pixels = np.empty((len(rows), len(cols), shape[2]), dtype)
     for down in _groups(rows // block[0]):
         for across in _groups(cols // block[1]):

@@ -4,21 +4,24 @@ import os
 import zipfile
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from hsi_torch.errors import InputError
+from hsi_torch.errors import InputError, warn
+from hsi_torch.io.cubes import sentinel2
 from hsi_torch.io.cubes.array import ArrayCube
+from hsi_torch.io.cubes.companions import described_raster, read_companions
+from hsi_torch.io.cubes.containers import find_container, open_variables
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.envi import EnviCube
-from hsi_torch.io.cubes.netcdf import NetcdfCube
-from hsi_torch.io.cubes.npy import NpyCube, open_npz
+from hsi_torch.io.cubes.npy import NpyCube
+from hsi_torch.io.cubes.reading import Reading
 from hsi_torch.io.cubes.stack import StackedCube
 from hsi_torch.io.envi_files import distinct_rasters, find_data, find_header
 from hsi_torch.io.paths import find_paths
-from hsi_torch.lists import listed
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -32,43 +35,61 @@ _OTHER_INPUTS = {
     **dict.fromkeys((".csv", ".tsv"), "a table"),
     ".safetensors": "a model",
 }
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def open_cube(source: CubeSource, *, variable: str | Sequence[str] | None = None) -> Cube:
+def open_cube(
+    source: CubeSource,
+    *,
+    variable: str | Sequence[str] | None = None,
+    nodata: float | str | None = None,
+    axes: str | Sequence[str] | None = None,
+    ortho: bool = True,
+) -> Cube:
     """Open a cube without reading its pixels.
 
     Args:
         source: An ENVI header or data file; a GeoTIFF or other GDAL raster; a MAT, NPY, NPZ, HDF5
-            or NetCDF file; a list or glob of files with a band each; or an `(H, W, B)` array.
+            or NetCDF file; a list or glob of files to stack; or an `(H, W, B)` array.
         variable: Which array of the file to take, if several could be the cube. A list of names
-            takes a band from each.
+            stacks them.
+        nodata: The value that means missing, in place of the file's; "none" if no value does;
+            or "zeros" to add the pixels that are 0 in every band.
+        axes: The order of an array's axes, such as "bands,rows,cols".
+        ortho: Put a swath on a map grid. With False it keeps the sensor's geometry.
     """
-    return _open(source, variable, one_band=False)
+    return open_image(source, Reading(variable, nodata, axes, ortho))
 
 
 def open_raster(source: CubeSource, variable: str | None = None) -> Cube:
     """Open labels, a mask or a map: of a file's arrays, a two-dimensional one before a cube."""
-    return _open(source, variable, one_band=True)
+    return open_image(source, Reading(variable, one_band=True))
 
 
-def _open(source: CubeSource, variable: str | Sequence[str] | None, one_band: bool) -> Cube:
+def open_image(source: CubeSource, reading: Reading) -> Cube:
+    """Open a cube or a raster, with whatever is known of it."""
+    nodata = reading.missing_value()
     if isinstance(source, Cube):
+        if reading.nodata is not None or reading.axes:
+            raise InputError(f"{source.name} is open already. Give nodata and axes with its path.")
         return source
+    parts = _open_parts(source, reading)
+    cube = parts[0] if len(parts) == 1 else StackedCube(parts)
+    if nodata is None and not reading.one_band:
+        cube.watch_for_zeros(anywhere=reading.zeros)
+    return cube
+
+
+def _open_parts(source: Any, reading: Reading) -> list[Cube]:
     if isinstance(source, np.ndarray):
-        return ArrayCube(source)
+        return [_with_nodata(ArrayCube(source, reading), reading)]
     if hasattr(source, "detach"):
-        return ArrayCube(_tensor_values(source))
+        return _open_parts(_tensor_values(source), reading)
     patterns = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
     if not patterns or not all(isinstance(item, str | os.PathLike) and item for item in patterns):
         raise InputError(
             f"A cube is a path, a list of paths or an (H, W, B) array, not {source!r:.60}."
         )
-    names = listed(variable) or [None]
-    parts = [
-        part for pattern in patterns for part in _open_matches(find_paths(pattern), names, one_band)
-    ]
-    return parts[0] if len(parts) == 1 else StackedCube(parts)
+    return [part for pattern in patterns for part in _open_matches(find_paths(pattern), reading)]
 
 
 def _tensor_values(tensor: Any) -> np.ndarray:
@@ -77,9 +98,19 @@ def _tensor_values(tensor: Any) -> np.ndarray:
     return (tensor.float() if narrow else tensor).numpy(force=True)
 
 
-def _open_matches(paths: list[Path], names: Sequence[str | None], one_band: bool) -> list[Cube]:
-    matched = distinct_rasters(paths) if len(paths) > 1 else paths
-    parts = [_open_file(path, name, one_band) for path in matched or paths for name in names]
+def _with_nodata(cube: Cube, reading: Reading) -> Cube:
+    if (nodata := reading.missing_value()) is not None:
+        cube.set_nodata(nodata)
+    return cube
+
+
+def _open_matches(paths: list[Path], reading: Reading) -> list[Cube]:
+    if len(paths) > 1:
+        matched = sentinel2.finest_bands(distinct_rasters(paths))
+    else:
+        product = paths[0].parent if paths[0].name.startswith("MTD_MSIL") else paths[0]
+        matched = sentinel2.product_bands(product) or paths
+    parts = [part for path in matched or paths for part in _open_file(path, reading)]
     deep = next((part for part in parts if part.shape[2] > 1), None)
     if len(matched) > 1 and deep:
         raise InputError(
@@ -90,53 +121,65 @@ def _open_matches(paths: list[Path], names: Sequence[str | None], one_band: bool
     return parts
 
 
-def _open_file(path: Path, variable: str | None, one_band: bool) -> Cube:
+def _open_file(path: Path, reading: Reading) -> list[Cube]:
     if path.is_dir():
         raise InputError(
             f"{path} is a folder. Name the file in it, or the band files: {path / '*_B*.tif'}. "
             "For a map of each cube, give hsi-predict a folder as out."
         )
     try:
-        return _choose_reader(path, variable, one_band)
-    except InputError:
+        return _choose_reader(path, reading)
+    except (InputError, UnicodeEncodeError):  # the latter: a name that the locale cannot spell
         raise
     except PermissionError as error:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from error
     except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         if kind := _OTHER_INPUTS.get(path.suffix.lower()):
             raise InputError(f"{path} holds {kind}, where a raster is needed.") from error
+        if zipfile.is_zipfile(path) and path.suffix.lower() != ".npz":
+            raise InputError(f"{path} is a zip archive. Unpack it first.") from error
         raise InputError(
             f"{path} is damaged, or not a raster: {str(error).rstrip('.')}. "
             "If it is an ENVI file, put its .hdr beside it."
         ) from error
 
 
-def _choose_reader(path: Path, variable: str | None, one_band: bool) -> Cube:
+def _choose_reader(path: Path, reading: Reading) -> list[Cube]:
     if path.suffix.lower() == ".hdr":
-        return EnviCube(path, find_data(path))
-    if header := find_header(path):
-        return EnviCube(header, path)
+        raster = described_raster(path)
+        if raster is None:
+            return _declared(EnviCube(path, find_data(path)), reading)
+        path = raster
+    elif header := find_header(path):
+        return _declared(EnviCube(header, path), reading)
     with path.open("rb") as file:
         start = file.read(520)
     if start.startswith(b"\x93NUMPY"):
-        return NpyCube(path)
-    if path.suffix.lower() == ".npz":
-        return open_npz(path, variable, one_band)
-    if start.startswith((b"CDF\x01", b"CDF\x02")):
-        return NetcdfCube(path, variable, one_band)
-    # The other readers bring large libraries, which only their own files should wait for.
-    if _HDF5 in (start[:8], start[512:]):
-        from hsi_torch.io.cubes.hdf5 import Hdf5Cube
+        return [_with_nodata(NpyCube(path, reading), reading)]
+    if container := find_container(path, start):
+        return open_variables(container, reading)
+    return _open_by_gdal(path, reading)
 
-        return Hdf5Cube(path, variable, one_band)
-    if path.suffix.lower() == ".mat":
-        from hsi_torch.io.cubes.mat import open_mat
 
-        return open_mat(path, variable, one_band)
+def _open_by_gdal(path: Path, reading: Reading) -> list[Cube]:
+    # Rasterio is a large library, which only its own files should wait for.
+    from hsi_torch.io.cubes.containers.pages import Pages, page_numbers
     from hsi_torch.io.cubes.gdal import GdalCube
 
     cube = GdalCube(path)
     if cube.driver == "ENVI":
         # GDAL pairs files by looser rules than ours, but would read a short one as zeros.
-        return EnviCube(next(file for file in cube.paths if file.suffix.lower() == ".hdr"), path)
-    return cube
+        header = next(file for file in cube.paths if file.suffix.lower() == ".hdr")
+        return _declared(EnviCube(header, path), reading)
+    if len(pages := page_numbers(cube)) > 1 and not reading.one_band:
+        return open_variables(Pages(path, cube, pages), replace(reading, variable=None))
+    read_companions(cube, path)
+    sentinel2.describe_band(cube, path)
+    return _declared(cube, reading)
+
+
+def _declared(cube: Cube, reading: Reading) -> list[Cube]:
+    """Finish a cube whose format fixes its axes."""
+    if reading.axes and cube.shape[2] > 1:
+        warn(f"{cube.name} declares its own axes, so axes was not needed, and was ignored.")
+    return [_with_nodata(cube, reading)]

@@ -1,42 +1,48 @@
-"""One cube from one file a band, as Landsat and Sentinel-2 are delivered."""
+"""One cube from several rasters: a file a band, VNIR beside SWIR, or an image and a DEM."""
 
+import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from hsi_torch.errors import InputError
-from hsi_torch.io.cubes.bands import unless_all
-from hsi_torch.io.cubes.cube import Cube
+from hsi_torch.bands.names import gist, is_layer, is_spectral
+from hsi_torch.errors import InputError, warn
+from hsi_torch.io.cubes.aligning import align, as_drawn, coincide, pixel_side
+from hsi_torch.io.cubes.bands import set_names, unless_all
+from hsi_torch.io.cubes.cube import Cube, Loaded
 from hsi_torch.io.grid import Grid
+
+_FINER = 0.9  # Pixels that are about as large as the first raster's do not displace its grid.
 
 
 class StackedCube(Cube):
-    """The bands of several rasters on one grid, in the order given."""
+    """The bands of several rasters in the order given, on the grid of the finest."""
 
     def __init__(self, parts: Sequence[Cube]) -> None:
-        first = parts[0]
-        for part in parts[1:]:
-            _check_same_grid(first, part)
+        finest = _finest(parts)
         bands = sum(part.shape[2] for part in parts)
+        alone = len({part.name for part in parts}) == 1
         super().__init__(
-            f"{first.name} and {len(parts) - 1} more",
+            parts[0].name if alone else f"{parts[0].name} and {len(parts) - 1} more",
             list(dict.fromkeys(path for part in parts for path in part.paths)),
-            (*first.shape[:2], bands),
+            (*finest.shape[:2], bands),
             np.result_type(*{part.dtype for part in parts}),
         )
         stops = np.cumsum([part.shape[2] for part in parts])
         self._parts = [
             (part, slice(stop - part.shape[2], stop))
-            for part, stop in zip(parts, stops, strict=True)
+            for part, stop in zip(_on_one_grid(parts, finest), stops, strict=True)
         ]
-        self.block = first.block
+        self._finest, self.block = finest, finest.block
         self.good_bands = np.concatenate([part.good_bands for part in parts])
         self.gain = unless_all(self._joined("gain", 1), 1, bands)
         self.offset = unless_all(self._joined("offset", 0), 0, bands)
-        if all(part.wavelengths is not None for part in parts):
+        if any(part.wavelengths is not None for part in parts):
             self.wavelengths = self._joined("wavelengths", np.nan)
-        if all(part.nodata == first.nodata for part in parts):
-            self.nodata = first.nodata
+        if all(str(part.nodata) == str(finest.nodata) for part in parts):
+            self.nodata = finest.nodata
+        set_names(self, _band_names(parts))
 
     def _joined(self, attribute: str, default: float) -> np.ndarray:
         values = np.full(self.shape[2], default, np.float64)
@@ -45,38 +51,83 @@ class StackedCube(Cube):
                 values[bands] = getattr(part, attribute)
         return values
 
+    def _instruments(self) -> list[tuple[np.ndarray, bool]]:
+        # Band files are one instrument's if their types and names are alike: a DEM is not 0.
+        groups: dict[Any, list[int]] = {}
+        for part, bands in self._parts:
+            key = gist(self.band_names[bands.start]) if self.band_names else ""
+            kind = part if part.shape[2] > 1 else (part.dtype, is_spectral(key), is_layer(key))
+            for own, declared in part._instruments():
+                groups.setdefault((kind, declared), []).extend(own + bands.start)
+        return [(np.array(bands), declared) for (_, declared), bands in groups.items()]
+
     def _locate(self) -> Grid:
-        return self._parts[0][0].grid
+        return self._finest.grid
 
     def _window(self, rows: slice, cols: slice) -> np.ndarray:
-        shape = (self.shape[2], rows.stop - rows.start, cols.stop - cols.start)
-        pixels = np.empty(shape, self.dtype).transpose(1, 2, 0)
+        return self._load(rows, cols)[0]
+
+    def _load(self, rows: Any, cols: Any) -> Loaded:
+        pixels, missing = np.empty(0), None
         for part, bands in self._parts:
-            pixels[..., bands] = part[rows, cols]
-        return pixels
+            values, gaps = part.load(rows, cols)
+            if not bands.start:
+                planes = np.empty((self.shape[2], *values.shape[:-1]), self.dtype)
+                pixels = np.moveaxis(planes, 0, -1)
+            pixels[..., bands] = values
+            if gaps is not None:
+                missing = np.zeros_like(pixels, bool) if missing is None else missing
+                missing[..., bands] = gaps
+        return pixels, missing
 
-    def _missing(self, pixels: np.ndarray, rows: slice, cols: slice) -> np.ndarray | None:
-        missing = np.zeros_like(pixels, bool)
-        for part, bands in self._parts:
-            found = part._missing(pixels[..., bands].astype(part.dtype, copy=False), rows, cols)
-            if found is not None:
-                missing[..., bands] = found
-        return missing if missing.any() else None
+
+def _finest(parts: Sequence[Cube]) -> Cube:
+    placed = [part for part in parts if part.grid.transform is not None] or [parts[0]]
+    finest = placed[0]
+    for part in placed[1:]:
+        if not coincide(part.grid, finest.grid):
+            ours, theirs = (pixel_side(cube.grid, finest.grid) for cube in (finest, part))
+            finest = part if theirs < _FINER * ours else finest
+    return finest
 
 
-def _check_same_grid(first: Cube, other: Cube) -> None:
-    remedy = "Leave that file out, or resample the bands to one grid (gdalwarp does)."
-    if first.shape[:2] != other.shape[:2]:
-        raise InputError(
-            f"{other.name} is {other.shape[0]} × {other.shape[1]} pixels, but {first.name} is "
-            f"{first.shape[0]} × {first.shape[1]}. {remedy}"
-        )
-    ours, theirs = first.grid.transform, other.grid.transform
-    if ours is None or theirs is None:
-        return
-    corners = [(0, 0), (first.shape[1], 0), (0, first.shape[0])]
-    shift = np.abs(np.array([~ours @ theirs @ corner for corner in corners]) - corners).max()
-    if shift > 0.01 or first.grid.crs != other.grid.crs:
-        raise InputError(
-            f"{other.name} has another origin, pixel size or CRS than {first.name}. {remedy}"
-        )
+def _on_one_grid(parts: Sequence[Cube], finest: Cube) -> list[Cube]:
+    grid = finest.grid
+    others = [part for part in parts if not coincide(part.grid, grid)]
+    for part in others:
+        if part.grid.transform is None or grid.transform is None:
+            raise InputError(
+                f"{part.name} is {part.shape[0]} × {part.shape[1]} pixels, but {finest.name} is "
+                f"{grid.height} × {grid.width}, and they cannot be aligned without coordinates. "
+                "Leave that file out, or give both a georeference."
+            )
+    aligned = [
+        align(p, p.grid, grid, finest.name)[0] if p in others else as_drawn(p, grid) for p in parts
+    ]
+    if others:
+        names = ", ".join(dict.fromkeys(_file_name(part) for part in others))
+        warn(f"Aligned by nearest neighbour to the finest grid, of {_file_name(finest)}: {names}.")
+    return aligned
+
+
+def _band_names(parts: Sequence[Cube]) -> list[str]:
+    """Return the parts' own names if those tell them apart, or else the names of their files."""
+    stems = [_file_name(part).rsplit(".", 1)[0] for part in parts]
+    labels = [_band_label(stem) or stem for stem in stems]
+    labels = labels if len(set(labels)) == len(labels) else stems
+    by_file = [
+        [label] if part.shape[2] == 1 else [""] * part.shape[2]
+        for part, label in zip(parts, labels, strict=True)
+    ]
+    own = [n for part, names in zip(parts, by_file, strict=True) for n in part.band_names or names]
+    told = list(filter(None, own))
+    return own if len(set(told)) == len(told) else [name for names in by_file for name in names]
+
+
+def _band_label(stem: str) -> str | None:
+    found = re.findall(r"(?<![a-z\d])B\d{1,3}A?(?![a-z\d])", stem, re.I)
+    return found[0] if len(found) == 1 else None
+
+
+def _file_name(part: Cube) -> str:
+    return part.paths[0].name if part.paths else part.name

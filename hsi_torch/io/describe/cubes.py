@@ -5,11 +5,12 @@ import numpy as np
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.describe.summary import PICTURE_SIDE, Facts, Summary, band_facts, extent
 from hsi_torch.io.grid import Grid
-from hsi_torch.io.preview import false_colour
+from hsi_torch.io.preview import false_colour, north_up
 from hsi_torch.wording import list_bands
 
 _SAMPLE_VALUES = 2**23
 _SAMPLE_ROWS = 16
+_NAMES = 16
 
 
 def describe_cube(cube: Cube) -> Summary:
@@ -20,6 +21,9 @@ def describe_cube(cube: Cube) -> Summary:
     valid = ~missing[:, cube.good_bands & ~empty].any(axis=1) & ~empty.all()
     where = "" if whole else " in a sample"
     facts = [*raster_facts(cube), *band_facts(cube.wavelengths, cube.gain, cube.offset)]
+    if names := cube.band_names:
+        shown = names if len(names) <= _NAMES else [*names[:3], "…", names[-1]]
+        facts.append(("Band names", ", ".join(name or "?" for name in shown)))
     facts.append(("Bad bands", list_bands(~cube.good_bands)))
     if empty.any():
         facts.append(("Empty bands", list_bands(empty) + where))
@@ -27,7 +31,7 @@ def describe_cube(cube: Cube) -> Summary:
     facts.append(("Values", f"{extent(usable)}; {valid.mean():.1%} of pixels have data{where}"))
     if len(cube.paths) > 2:
         facts.append(("Files", ", ".join(path.name for path in cube.paths)))
-    return Summary(facts, lambda: false_colour(cube, PICTURE_SIDE), cube.paths)
+    return Summary(facts, lambda: north_up(false_colour(cube, PICTURE_SIDE), cube.grid), cube.paths)
 
 
 def raster_facts(cube: Cube) -> Facts:
@@ -43,7 +47,7 @@ def raster_facts(cube: Cube) -> Facts:
 
 def _grid_facts(grid: Grid) -> Facts:
     if grid.transform is None:
-        return [("CRS", "not georeferenced")]
+        return [("CRS", "not georeferenced" + ": a swath in the sensor's geometry" * grid.swath)]
     a, b, x, d, e, y = grid.transform[:6]
     crs = "not given"
     if grid.crs:
@@ -52,6 +56,7 @@ def _grid_facts(grid: Grid) -> Facts:
         name = known.to_wkt().split('"')[1]
         crs = f"{name} ({':'.join(authority)})" if authority else name
     turn = f", rotated {np.degrees(np.arctan2(d, a)):.4g}°" if b or d else ""
+    turn += ", rows from south to north" * (0 in grid.flips)
     size = f"{np.hypot(a, d):.7g} × {np.hypot(b, e):.7g}"
     return [("CRS", crs), ("Pixel", f"{size}{turn}, from the corner ({x:.10g}, {y:.10g})")]
 

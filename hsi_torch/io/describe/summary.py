@@ -45,7 +45,7 @@ def extent(values: Sequence[float | None] | np.ndarray) -> str:
 
 
 def band_facts(
-    wavelengths: Sequence[float] | np.ndarray | None,
+    wavelengths: Sequence[float | None] | np.ndarray | None,
     gain: Sequence[float] | np.ndarray | None,
     offset: Sequence[float] | np.ndarray | None,
 ) -> Facts:

@@ -9,7 +9,7 @@ from typing import Protocol, Self, TypeVar
 import numpy as np
 
 from hsi_torch.errors import InputError, warn
-from hsi_torch.legend import Legend
+from hsi_torch.legend import Colour, Legend
 from hsi_torch.limits import MAX_CLASSES
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "<na>"})
@@ -86,7 +86,9 @@ def share_classes(sets: Sequence[T], legend: Legend | None = None) -> list[T]:
             taken.update(np.unique(item.codes).tolist(), item.legend.names)
             _add_names(names, item.legend.names)
             colours = item.legend.colours | colours
-    code_of = {str(code): code for code in taken} | {name: code for code, name in names.items()}
+    # The classes of a painted mask are named by their colours, which outlast a change of names.
+    code_of = {colour_name(colours[code]): code for code in names if code in colours}
+    code_of |= {str(code): code for code in taken} | {name: code for code, name in names.items()}
     free = max([0, *taken]) + 1
     recoded = []
     for item, by_name in zip(sets, renumber, strict=True):
@@ -137,6 +139,15 @@ def list_classes(codes: Iterable[int], legend: Legend) -> str:
     if len(names) > 12:
         names[10:] = [f"{len(names) - 10} more"]
     return f"classes {', '.join(names[:-1])} and {names[-1]}"
+
+
+def colour_name(colour: Colour) -> str:
+    """Return the name of a class that is known only by its colour.
+
+    >>> colour_name((128, 0, 255))
+    '#8000ff'
+    """
+    return "#{:02x}{:02x}{:02x}".format(*colour)
 
 
 def check_class_count(count: int, where: str) -> None:

@@ -10,8 +10,9 @@ from hsi_torch.errors import InputError, warn
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels.classes import check_class_count, clean, list_classes
 from hsi_torch.io.labels.labels import Labels
+from hsi_torch.io.labels.placing import to_pixel_frame
 from hsi_torch.io.labels.regions import assemble
-from hsi_torch.io.labels.shapes import rasterise, to_pixel_frame
+from hsi_torch.io.labels.shapes import rasterise
 from hsi_torch.io.text import decode_text
 from hsi_torch.legend import Legend
 
@@ -21,6 +22,14 @@ if TYPE_CHECKING:
     from shapely import Geometry
 
 _SETTING = re.compile(r";\s*(ROI name|ROI rgb value|ROI npts|File Dimension)\s*:(.*)", re.I)
+_PREAMBLE = re.compile(r"^[ \t]*;[ \t]*(ENVI |Number of ROIs|ROI \w+|File Dimension)", re.I | re.M)
+
+
+def is_region_text(path: Path) -> bool:
+    """Tell ENVI's export, which opens with remarks after `;`, from a table of points."""
+    with path.open("rb") as file:
+        top = decode_text(file.read(2**16))
+    return _PREAMBLE.search(top) is not None
 
 
 def read_region_xml(path: Path, grid: Grid) -> Labels:
@@ -120,6 +129,7 @@ def _classes(regions: list[tuple[str, str]], source: str) -> tuple[list[int], Le
 
 
 def _shapes(definition: "Element", grid: Grid, where: str) -> list["Geometry"]:
+    import rasterio
     import shapely
     from rasterio.crs import CRS
     from rasterio.errors import CRSError
@@ -150,7 +160,8 @@ def _shapes(definition: "Element", grid: Grid, where: str) -> list["Geometry"]:
     if system.lower() in ("", "none") or not shapes:
         return shapes
     try:
-        crs = CRS.from_wkt(system) if "[" in system else CRS.from_epsg(system.split(":")[-1])
+        with rasterio.Env():  # or GDAL prints its own complaint
+            crs = CRS.from_wkt(system) if "[" in system else CRS.from_epsg(system.split(":")[-1])
     except (CRSError, ValueError, OverflowError):
         raise InputError(f"The CRS of {where} is not understood: {system[:60]!r}.") from None
     return list(to_pixel_frame(np.array(shapes, dtype=object), crs, grid, where))

@@ -24,6 +24,7 @@ class Labels:
         shape: The scene's height and width.
         legend: Whatever names and colours the file gave.
         named: The file gave names only, so the codes are ours and `share_classes` may change them.
+        zero_assumed: Pixels of 0 were left out as unlabelled, though nobody said that they are.
     """
 
     rows: np.ndarray
@@ -33,6 +34,7 @@ class Labels:
     shape: tuple[int, int]
     legend: Legend = field(default_factory=Legend)
     named: bool = False
+    zero_assumed: bool = False
 
     def __len__(self) -> int:
         return len(self.codes)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hsi_torch.errors import InputError, InputWarning, warn
+from hsi_torch.errors import InputWarning
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels.classes import list_classes
 from hsi_torch.io.labels.labels import Labels, NoLabelsError
@@ -14,7 +14,6 @@ from hsi_torch.io.labels.regions import assemble, check_label_count
 from hsi_torch.legend import Legend
 
 if TYPE_CHECKING:
-    from rasterio.crs import CRS
     from shapely import Geometry
 
 _STRIP_PIXELS = 2**22
@@ -37,28 +36,6 @@ class IdleShapesWarning(InputWarning):
             "pixel: they are empty, outside the image, or too small to cover a pixel's centre."
             + (f" That leaves none of {list_classes(lost, self.legend)}." if len(lost) else "")
         )
-
-
-def to_pixel_frame(shapes: np.ndarray, crs: "CRS | None", grid: Grid, source: str) -> np.ndarray:
-    """Return shapes with x as column and y as row, where (0, 0) is the image's outer corner."""
-    import shapely
-
-    x, y = shapely.get_coordinates(shapes).T
-    if grid.transform is None:
-        warn(f"The image is not georeferenced, so the coordinates in {source} are taken as pixels.")
-        # QGIS shows such an image below the x axis.
-        cols, rows = x, -y if (y < 0).sum() > (y > 0).sum() else y
-    else:
-        # GeoJSON without a stated CRS claims to be in degrees, whatever it holds.
-        if crs and crs.is_geographic and (np.abs(y) > 90).any():
-            crs = None
-        if not crs or not grid.crs:
-            lacking = "The image" if crs else source
-            warn(f"{lacking} states no usable CRS, so labels and image are taken to share one.")
-        elif crs != grid.crs:
-            x, y = _reproject(x, y, crs, grid.crs, source)
-        cols, rows = ~grid.transform @ (x, y)
-    return shapely.set_coordinates(shapely.force_2d(shapes), np.column_stack([cols, rows]))
 
 
 def rasterise(
@@ -123,18 +100,3 @@ def _pixels(shape: "Geometry", box: np.ndarray, width: int) -> np.ndarray:
         rows, cols = np.nonzero(inside)
         found.append((rows + row) * width + cols + left)
     return np.concatenate(found)
-
-
-def _reproject(
-    x: np.ndarray, y: np.ndarray, crs: "CRS", target: "CRS", source: str
-) -> tuple[np.ndarray, np.ndarray]:
-    from rasterio.warp import transform
-
-    try:
-        new_x, new_y = transform(crs, target, x, y)
-    except Exception as error:  # GDAL's errors have no public base class
-        raise InputError(
-            f"{source} cannot be reprojected from {crs} to the image's {target}: {error}. "
-            "Check that its CRS is stated rightly, and clip it to the image."
-        ) from error
-    return np.array(new_x), np.array(new_y)

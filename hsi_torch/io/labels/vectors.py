@@ -1,149 +1,164 @@
-"""Labels from GeoPackage, Shapefile, GeoJSON and their like."""
+"""Labels from polygons, lines and points, in any format and any number of files and layers."""
 
-import json
-import re
-import shutil
-import tempfile
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hsi_torch.errors import InputError, suggest, warn
+from hsi_torch.errors import InputError, warn
 from hsi_torch.io.grid import Grid
-from hsi_torch.io.labels.classes import clean, encode_classes
+from hsi_torch.io.labels.classes import encode_classes
+from hsi_torch.io.labels.envi_regions import is_region_text
+from hsi_torch.io.labels.fields import LAYER, class_values, is_one_class
+from hsi_torch.io.labels.json_files import read_json
+from hsi_torch.io.labels.kml import read_kml
 from hsi_torch.io.labels.labels import Labels
-from hsi_torch.io.labels.shapes import rasterise, to_pixel_frame
-from hsi_torch.io.text import decode_text
+from hsi_torch.io.labels.layer import Layer
+from hsi_torch.io.labels.ogr import read_ogr
+from hsi_torch.io.labels.placing import as_pixels, fit_only_as_pixels, to_pixel_frame
+from hsi_torch.io.labels.points import read_points
+from hsi_torch.io.labels.shapes import rasterise
+from hsi_torch.lists import listed
 
-SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".zip")
-# Ids, and what GDAL adds to every KML feature.
-_NOT_CLASSES = ("id", "fid", "gid", "objectid", "ogc_fid", "tessellate", "extrude", "visibility")
-
-
-def read_vectors(path: Path, grid: Grid, column: str | None, layer: str | None) -> Labels:
-    """Reproject the shapes of one layer onto the grid, with the classes in one field."""
-    crs, geometry, fields = read_layer(path, layer)
-    column = _choose_field(fields, column, path.name)
-    present, codes, legend = encode_classes(fields[column], f"Field {column!r} of {path.name}")
-    if not present.all():
-        warn(f"{(~present).sum():,} shapes in {path.name} have no {column!r}, and are left out.")
-    shapes = _place(geometry[present], crs, grid, path.name)
-    return rasterise(shapes, codes, grid, legend, named=bool(legend.names), source=path.name)
-
-
-def read_shapes(path: Path, grid: Grid, layer: str | None = None) -> np.ndarray:
-    """Return the shapes of one layer, with x as column and y as row."""
-    crs, geometry, _ = read_layer(path, layer)
-    return _place(geometry, crs, grid, path.name)
-
-
-def read_layer(
-    path: Path, layer: str | None = None
-) -> tuple[str | None, np.ndarray, dict[str, np.ndarray]]:
-    """Return a layer's CRS, its shapes as WKB, and its fields by name."""
-    import pyogrio
-
-    try:
-        with _readable(path) as source, warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's remarks on the format
-            layers = [str(name) for name, geometry in pyogrio.list_layers(source) if geometry]
-            meta, _, geometry, values = pyogrio.raw.read(
-                source, layer=_choose_layer(layers, layer, path.name), force_2d=True
-            )
-    except (RuntimeError, UnicodeError) as error:  # pyogrio's errors are RuntimeErrors
-        shapefile = path.suffix.lower() == ".shp"
-        advice = "Keep its .shx, .dbf and .prj beside it." if shapefile else "Export it again."
-        cause = str(error).split(";")[0].rstrip(".")
-        raise InputError(
-            f"{path} cannot be read as polygons or points: {cause}. {advice}"
-        ) from error
-    if not len(geometry):
-        raise InputError(f"{path.name} holds no shapes. Were the edits saved?")
-    return meta["crs"], geometry, dict(zip(meta["fields"].tolist(), values, strict=True))
-
-
-@contextmanager
-def _readable(path: Path) -> Iterator[Path]:
-    """Yield the file, or a copy if GDAL would trip on its encoding or pyogrio on its name."""
-    is_json = path.suffix.lower() in (".geojson", ".json")
-    if not is_json and not re.search("[!;#?]", str(path.absolute())):  # signs in a URL
-        yield path.absolute()
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "labels" + path.suffix)
-        if is_json:
-            copy.write_text(_checked_json(path), "utf-8")
-        else:
-            for part in path.parent.iterdir():
-                if part.stem == path.stem and part.is_file():
-                    shutil.copyfile(part, copy.with_suffix(part.suffix))
-        yield copy
-
-
-def _checked_json(path: Path) -> str:
-    """Return the text, having looked for the faults that GDAL passes over or does not locate."""
-    text = decode_text(path.read_bytes(), path.name)
-    try:
-        content = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} cannot be read as polygons or points: {error}.") from error
-    is_collection = isinstance(content, dict) and content.get("type") == "FeatureCollection"
-    features = content.get("features") if is_collection else None
-    for number, feature in enumerate(features if isinstance(features, list) else [], start=1):
-        if not isinstance(feature, dict) or feature.get("type") != "Feature":
-            raise InputError(f'Feature {number} of {path.name} lacks "type": "Feature". Add it.')
-    return text
-
-
-def _place(geometry: np.ndarray, crs: str | None, grid: Grid, name: str) -> np.ndarray:
-    import shapely
+if TYPE_CHECKING:
     from rasterio.crs import CRS
 
-    shapes = shapely.from_wkb(geometry, on_invalid="ignore")
-    return to_pixel_frame(shapes, CRS.from_user_input(crs) if crs else None, grid, name)
+TABLES = (".csv", ".tsv", ".txt")
+_FARTHEST = 1e12
+_KML = (".kml", ".kmz")
+_READERS = {
+    **dict.fromkeys((".gpkg", ".shp", ".fgb", ".zip", ".gdb"), read_ogr),
+    **dict.fromkeys((".sqlite", ".sqlite3", ".spatialite", ".db"), read_ogr),
+    **dict.fromkeys((".geojson", ".json"), read_json),
+    **dict.fromkeys(_KML, read_kml),
+}
+SUFFIXES = tuple(_READERS)
 
 
-def _choose_layer(layers: list[str], layer: str | None, name: str) -> str:
-    if not layers:
-        raise InputError(f"{name} holds no layer of polygons or points.")
-    if layer is None and len(layers) > 1:
+def holds_shapes(path: Path) -> bool:
+    """Return whether a file of labels is one that `read_layers` takes."""
+    suffix = path.suffix.lower()
+    return suffix in SUFFIXES or (suffix in TABLES and not is_region_text(path))
+
+
+def read_vectors(paths: Sequence[Path], grid: Grid, column: str | None, layer: Any) -> Labels:
+    """Reproject shapes onto the grid, with the classes that a field or their layer's name gives."""
+    layers = []
+    for path in paths:
+        found = read_layers(path, layer, column)
+        if not listed(layer):
+            _check_layers_are_classes(found, column)
+        layers += found
+    values, field = class_values(layers, column)
+    source = name_files(paths)
+    everything = [value for part in values for value in part.tolist()]
+    present, codes, legend = encode_classes(everything, f"Field {field!r} of {source}")
+    if not present.all():
+        warn(f"{(~present).sum():,} shapes in {source} have no {field!r}, and are left out.")
+    kept = np.split(present, np.cumsum([len(part) for part in values])[:-1])
+    shapes = [_place(one, keep, grid) for one, keep in zip(layers, kept, strict=True) if keep.any()]
+    named = bool(legend.names)
+    return rasterise(np.concatenate(shapes), codes, grid, legend, named=named, source=source)
+
+
+def read_shapes(path: Path, grid: Grid) -> np.ndarray:
+    """Return the shapes of every layer, with x as column and y as row."""
+    layers = read_layers(path)
+    if len(layers) > 1:
+        warn(f"All layers of {path.name} are used: {', '.join(layer.name for layer in layers)}.")
+    return np.concatenate([_place(layer, slice(None), grid) for layer in layers])
+
+
+def read_layers(path: Path, layer: Any = None, column: str | None = None) -> list[Layer]:
+    """Return the layers of a file that a name, a pattern or a list picks; by default, all."""
+    suffix = path.suffix.lower()
+    if suffix in TABLES:
+        return [read_points(path, column)]
+    return _READERS[suffix](path, [str(name) for name in listed(layer)])
+
+
+def name_files(paths: Sequence[Path]) -> str:
+    """Return what messages call some files of labels."""
+    names = [path.name for path in paths]
+    return " + ".join(names if len(names) <= 3 else [names[0], f"{len(names) - 1} other files"])
+
+
+def _check_layers_are_classes(layers: list[Layer], column: str | None) -> None:
+    """Layers may be years or training and test sets, which must not be joined unasked."""
+    path = layers[0].path
+    is_folders = path.suffix.lower() in _KML
+    if len(layers) > 1 and not (is_folders or column == LAYER or all(map(is_one_class, layers))):
         raise InputError(
-            f"{name} has several layers: {', '.join(layers)}. Choose one with label_layer."
+            f"{path.name} has several layers: {', '.join(layer.name for layer in layers)}. Choose "
+            "one with label_layer, or join several: label_layer=[a,b], or label_layer=* for all."
         )
-    if layer is not None and str(layer) not in layers:
-        raise InputError(f"{name} has no layer {layer!r}. {suggest(layer, layers)}")
-    return layers[0] if layer is None else str(layer)
 
 
-def _choose_field(fields: dict[str, np.ndarray], column: str | None, name: str) -> str:
-    if column is not None and fields:
-        same = [field for field in fields if field.casefold() == str(column).casefold()]
-        if not same:
-            raise InputError(f"{name} has no field {column!r}. {suggest(column, fields)}")
-        return column if column in same else same[0]
-    fitting = [field for field, values in fields.items() if _may_be_classes(values)]
-    fitting = [field for field in fitting if field.casefold() not in _NOT_CLASSES] or fitting
-    if not fitting:
-        raise InputError(f"{name} has no field of names or whole numbers. Add one for the class.")
-    if len(fitting) > 1:
-        examples = ", ".join(f"{field} ({_examples(fields[field])})" for field in fitting)
+def _place(layer: Layer, chosen: np.ndarray | slice, grid: Grid) -> np.ndarray:
+    shapes = _finite(layer.shapes[chosen])
+    if layer.picture is None:
+        unstated = not layer.crs and layer.path.suffix.lower() not in TABLES
+        if unstated and fit_only_as_pixels(shapes, grid):
+            warn(f"{layer.source} states no CRS, and is taken to hold the image's pixels.")
+            return as_pixels(shapes)
+        return to_pixel_frame(shapes, _crs(layer, grid), grid, layer.path.name)
+    if all(layer.picture) and layer.picture != (grid.height, grid.width):
         raise InputError(
-            f"Several fields of {name} could be the class: {examples}. "
-            "Choose one with label_column."
+            f"{layer.source} was drawn on a picture of {layer.picture[0]} × {layer.picture[1]} "
+            f"pixels, and the image is {grid.height} × {grid.width} (rows × columns). Draw on a "
+            "picture of the image's own size."
         )
-    return fitting[0]
+    return _from_north_up(shapes, grid, layer.source) if all(layer.picture) else shapes
 
 
-def _may_be_classes(values: np.ndarray) -> bool:
-    if values.dtype.kind == "f":  # whole numbers come as floats when some are null
-        known = values[~np.isnan(values)]
-        return len(known) > 0 and bool((known == known.round()).all())
-    return values.dtype.kind in "iuOU" and any(clean(value) for value in values)
+def _from_north_up(shapes: np.ndarray, grid: Grid, source: str) -> np.ndarray:
+    """Turn shapes that were drawn on a picture, if the image's rows or columns run backwards."""
+    import shapely
+
+    if not grid.flips:
+        return shapes
+    warn(f"The image is not stored with north up. The picture of {source} is taken to have it.")
+    flipped = np.array([1 in grid.flips, 0 in grid.flips])
+    return shapely.transform(
+        shapes, lambda xy: np.where(flipped, [grid.width, grid.height] - xy, xy)
+    )
 
 
-def _examples(values: np.ndarray) -> str:
-    distinct = list(dict.fromkeys(filter(None, map(clean, values.tolist()))))
-    return ", ".join(distinct[:3] + ["…"] * (len(distinct) > 3))
+def _finite(shapes: np.ndarray) -> np.ndarray:
+    """Return None for each shape with a point that is nowhere, which would stop all the others."""
+    import shapely
+
+    points, owners = shapely.get_coordinates(shapes, return_index=True)
+    shapes = shapes.copy()
+    shapes[owners[~(np.abs(points) < _FARTHEST).all(axis=1)]] = None
+    return shapes
+
+
+def _crs(layer: Layer, grid: Grid) -> "CRS | None":
+    from hsi_torch.io.gdal import parse_crs
+
+    if not layer.crs and _seems_in_degrees(layer, grid):
+        warn(f"{layer.source} states no CRS, and is taken to hold longitude and latitude (WGS 84).")
+        return parse_crs(4326)
+    try:
+        return parse_crs(layer.crs) if layer.crs else None
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"The CRS of {layer.source} is not understood: {layer.crs!r:.60}. Export it in another."
+        ) from None
+
+
+def _seems_in_degrees(layer: Layer, grid: Grid) -> bool:
+    """They do if they could be, and miss a projected image when taken in its own units."""
+    import shapely
+
+    points = shapely.get_coordinates(layer.shapes)
+    if not len(points) or not (np.abs(points) <= [180, 90]).all():
+        return False
+    if grid.swath:  # a table lists whole pixels, or their centres
+        return layer.path.suffix.lower() in TABLES and bool((points % 0.5).any())
+    if grid.transform is None or not grid.crs or not grid.crs.is_projected:
+        return False
+    cols, rows = ~grid.transform @ tuple(points.T)
+    return not ((cols >= 0) & (cols <= grid.width) & (rows >= 0) & (rows <= grid.height)).any()

@@ -43,7 +43,9 @@ class GeoTiff(Format):
         if not whole:
             raise OSError(errno.ENOSPC, "the disk did not take the whole GeoTIFF")
         if layout.legend:
-            write_sidecar(staged, layout.legend)
+            # GDAL has begun the sidecar if TIFF's keys cannot hold the CRS, as for a rotated pole.
+            begun = staged.with_name(f"{staged.name}.aux.xml").exists()
+            write_sidecar(staged, layout.legend, layout.grid if begun else None)
 
 
 def _profile(layout: Layout) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hsi_torch.bands.wavelengths import nanometres
 from hsi_torch.errors import InputError, suggest
-from hsi_torch.io.cubes.bands import nanometres
 from hsi_torch.io.tables.table import Table, check_band_count, labelled_table
 from hsi_torch.limits import check_memory
 

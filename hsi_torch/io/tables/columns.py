@@ -4,27 +4,14 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-import numpy as np
-
 from hsi_torch.errors import InputError, suggest, warn
 from hsi_torch.io.labels.classes import MISSING, clean
+from hsi_torch.io.tables.headings import is_band_name, is_bookkeeping, is_class_name
 from hsi_torch.io.tables.numbers import is_number
 
 Column = Sequence[str]
 
-_CLASS = re.compile(r"(class|label|target|category|land_?cover)(_?(name|id|code|value))?")
-_NOT_A_BAND = re.compile(
-    r"|unnamed.*|(.*_)?(id|fid)|objectid|(class|sample|point|plot|poly|polygon|field|pixel)id"
-    r"|index|no|nr|code|fold|sample|line|plot|polygon|region|roi|pixel|row|col|column"
-    r"|((map|file|utm|point|pixel|image|coord|pos)_?)?[xy](_?coord(inate)?)?"
-    r"|lat|latitude|lon|long|lng|longitude|easting|northing"
-)
-_WAVELENGTH = re.compile(r"\D{0,12}(\d{1,6}(?:[.,]\d+)?(?:e\+?0?\d)?)[ _(]*(?:[nuµμ]m\)?)?", re.I)
-
-
-def is_class_name(name: str) -> bool:
-    """Return whether a heading says that its column holds classes."""
-    return _CLASS.fullmatch(_key(name)) is not None
+_FEWEST_NAMED_BANDS = 3
 
 
 def find_column(names: Sequence[str], wanted: object, source: str) -> int:
@@ -39,61 +26,57 @@ def find_column(names: Sequence[str], wanted: object, source: str) -> int:
     return found[0]
 
 
-def class_column(names: Sequence[str], sample: Sequence[Column], source: str) -> int:
-    """Return the one column that is headed as a class, or else the one that repeats text."""
+def class_candidates(names: Sequence[str], sample: Sequence[Column]) -> list[int]:
+    """Return the columns that are headed as a class, or else those that repeat text."""
     headed = [i for i, name in enumerate(names) if is_class_name(name)]
     text = [i for i, cells in enumerate(sample) if _is_text(cells) and len(set(cells)) < len(cells)]
-    fitting = headed or text
+    return headed or [i for i in text if not names[i].startswith(".geo")]
+
+
+def class_column(names: Sequence[str], sample: Sequence[Column], source: str) -> int:
+    """Return the one column that could be the class."""
+    fitting = class_candidates(names, sample)
     if len(fitting) == 1:
         return fitting[0]
     options = ", ".join(_some([names[i] for i in fitting] or names, 12))
     raise InputError(f"Say which column of {source} is the class, with label_column: {options}.")
 
 
+def measured(names: Sequence[str], sample: Sequence[Column]) -> list[int]:
+    """Return the columns of numbers, less bookkeeping, coordinates and codings of the class."""
+    beside_bands = sum(map(is_band_name, names)) >= _FEWEST_NAMED_BANDS
+    return [
+        index
+        for index, (name, cells) in enumerate(zip(names, sample, strict=True))
+        if not (is_bookkeeping(name, beside_bands) or is_class_name(name) or _is_text(cells))
+        and (any(cells) or is_band_name(name))  # a band may be blanked, as water's are
+        and not (index == 0 and _counts_rows(cells))
+    ]
+
+
 def band_columns(
     names: Sequence[str], sample: Sequence[Column], label: int, source: str
 ) -> list[int]:
-    """Return the columns of numbers, less ids, coordinates and second codings of the class."""
-    bands, others = [], []
-    for index, (name, cells) in enumerate(zip(names, sample, strict=True)):
-        if index == label or not (name or any(cells)):
-            continue
-        by_name = _NOT_A_BAND.fullmatch(_key(name)) or is_class_name(name)
-        if by_name or _is_text(cells) or (index == 0 and _counts_rows(cells)):
-            others.append(name or f"column {index + 1}")
-        else:
-            bands.append(index)
+    """Return the columns to take as bands, and tell of the others."""
+    bands = [index for index in measured(names, sample) if index != label]
+    rest = sorted(set(range(len(names))) - {label, *bands})
+    others = [names[i] or f"column {i + 1}" for i in rest if names[i] or any(sample[i])]
     left_out = ", ".join(_some(others, 20))
     if not bands:
         raise InputError(f"{source} has no column of band values, only: {left_out or 'the class'}.")
     if others:
         warn(
-            f"These columns of {source} look like text, ids or coordinates, and are not taken as "
-            f"bands: {left_out}. To choose the bands yourself, list them with bands=[…]."
+            f"These columns of {source} look like text, ids, coordinates or other bookkeeping, and "
+            f"are not taken as bands: {left_out}. To choose the bands yourself, list them with "
+            "bands=[…]."
         )
-    odd = [names[i] for i in bands if not _WAVELENGTH.fullmatch(names[i])]
+    odd = [names[i] for i in bands if not is_band_name(names[i])]
     if 0 < len(odd) < len(bands) / 2:
         warn(
             f"These columns of {source} are named unlike the rest, yet are taken as bands: "
             f"{', '.join(_some(odd, 20))}. To leave them out, list them with ignore=[…]."
         )
     return bands
-
-
-def header_wavelengths(names: Sequence[str]) -> np.ndarray | None:
-    """Return nanometres if every heading is a wavelength, such as 450, X450.5 or "0.45 µm"."""
-    matches = [_WAVELENGTH.fullmatch(name) for name in names]
-    values = np.array([float(match[1].replace(",", ".")) for match in matches if match])
-    if len(values) < len(names):
-        return None
-    if values.min() >= 200:
-        return values
-    in_micrometres = values.min() >= 0.2 and values.max() < 20 and (values % 1).any()
-    return 1000 * values if in_micrometres else None
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
 
 
 def _is_text(cells: Column) -> bool:

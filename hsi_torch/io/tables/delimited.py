@@ -7,9 +7,11 @@ import numpy as np
 
 from hsi_torch.errors import InputError
 from hsi_torch.io.tables import columns
+from hsi_torch.io.tables.headings import header_wavelengths
 from hsi_torch.io.tables.numbers import decimal_mark, read_number
 from hsi_torch.io.tables.sheet import Sheet, open_sheet
 from hsi_torch.io.tables.table import Table, check_band_count, labelled_table
+from hsi_torch.io.tables.transposed import refuse_transposed
 
 
 def read_delimited(
@@ -25,10 +27,15 @@ def read_delimited(
     check_band_count(len(names) - 1, path.name)
     for index in [columns.find_column(names, name, path.name) for name in ignore]:
         names[index], sample[index] = "", ()
-    if label_column is None:
-        label = columns.class_column(names, sample, path.name)
-    else:
-        label = columns.find_column(names, label_column, path.name)
+    try:
+        if label_column is None:
+            label = columns.class_column(names, sample, path.name)
+        else:
+            label = columns.find_column(names, label_column, path.name)
+    except InputError:
+        refuse_transposed(sheet, None)
+        raise
+    refuse_transposed(sheet, label)
     if bands and tuple(bands) != tuple(names[:label] + names[label + 1 :]):
         chosen = [columns.find_column(names, name, path.name) for name in bands]
     elif bands:  # all but the class, in order, so repeated headings do no harm
@@ -49,7 +56,7 @@ def read_delimited(
         classes,
         f"Column {names[label]!r} of {path.name}",
         band_names=band_names,
-        wavelengths=columns.header_wavelengths(band_names) if band_names else None,
+        wavelengths=header_wavelengths(band_names) if band_names else None,
     )
 
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from hsi_torch.bands.wavelengths import nanometres
 from hsi_torch.errors import InputError
-from hsi_torch.io.cubes.bands import nanometres
-from hsi_torch.io.cubes.cube import find_missing
+from hsi_torch.io.cubes.missing import find_missing
 from hsi_torch.io.envi_files import find_data, find_header
 from hsi_torch.io.envi_header import EnviHeader
 from hsi_torch.io.labels.classes import clean

@@ -12,6 +12,7 @@ _NUMBER = re.compile(r"[+-]?(([0-9][0-9.,]*|[.,][0-9]+)(e[+-]?[0-9]+)?|inf(inity
 _OTHER = {".": ",", ",": "."}
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+") for mark in ".,"}
 _SPACED = re.compile(r"[+−–-]?[0-9]{1,3}([ \u00a0\u202f\u2009'’][0-9]{3})+([.,][0-9]*)?")
+_SAY = "Say which the decimal mark is, with decimal=point or decimal=comma."
 
 
 def is_number(cell: str) -> bool:
@@ -30,7 +31,7 @@ def read_number(cell: str, decimal: str) -> float | None:
     return math.nan if cell.casefold() in MISSING else _read(cell, decimal)
 
 
-def decimal_mark(cells: Iterable[str], separator: str, source: str) -> str:
+def decimal_mark(cells: Iterable[str], separator: str, source: str, remedy: str = _SAY) -> str:
     """Return the decimal mark that the cells show, and refuse to guess at the likes of 1,234."""
     numbers = [cell for cell in cells if is_number(cell)]
     marked = [cell for cell in numbers if "." in cell or "," in cell]
@@ -41,8 +42,7 @@ def decimal_mark(cells: Iterable[str], separator: str, source: str) -> str:
     if all(usual in cell for cell in (marked if separator in ", " else numbers)):
         return usual
     raise InputError(
-        f"In {source}, {marked[0]} could have a decimal mark or a thousands mark. "
-        "Say which the decimal mark is, with decimal=point or decimal=comma."
+        f"In {source}, {marked[0]} could have a decimal mark or a thousands mark. {remedy}"
     )
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.labels.classes import MISSING, clean
-from hsi_torch.io.tables.columns import is_class_name
+from hsi_torch.io.tables.headings import header_wavelengths, is_class_name
 from hsi_torch.io.tables.numbers import is_number
 from hsi_torch.io.text import decode_text
 
@@ -84,8 +84,8 @@ def open_sheet(path: Path, label_column: str | None) -> Sheet:
         del top[0]
     if len(top) < 2:
         raise InputError(
-            f"{path.name} holds no table. It needs a row for each spectrum, with a column for "
-            "each band and one for the class."
+            f"{path.name} holds no table. It needs a row for each spectrum or point, with a "
+            "column for each band or coordinate and one for the class."
         )
     line, cells = top[0]
     while not cells[-1] and not any(any(row[len(cells) - 1 :]) for _, row in top):
@@ -105,13 +105,15 @@ def _rows(text: str, separator: str, source: str) -> Iterator[Row]:
                 yield reader.line_num, cells
     except csv.Error as error:
         raise InputError(
-            f"Line {reader.line_num} of {source} cannot be read: {error}. Is a quote left open?"
+            f"Line {reader.line_num} of {source} cannot be read: {error}. Is a quote left open? "
+            "If the cell holds a long shape, save the shapes as a GeoPackage."
         ) from None
 
 
 def _separator(text: str, source: str) -> str:
     """Return the separator that cuts most cells into numbers, or else the one most used."""
-    top = text[:100_000]
+    # The signs within a shape's WKT part no cells.
+    top = re.sub(r"SRID=\d+;|\([-+\d.eE ,]*\)+(,\s*(?=\())?", "()", text[:100_000])
 
     def numbers(separator: str) -> int:
         rows = (cells for _, cells in islice(_rows(top, separator, source), 200) if len(cells) > 1)
@@ -145,5 +147,8 @@ def _is_header(cells: list[str], below: list[Row], label: str | None, *, strict:
         float(cell.replace(",", ".")) for cell in cells if re.fullmatch(r"\d+[.,]?\d*", cell)
     ]
     rising = len(numbers) > 2 and all(low < high for low, high in pairwise(numbers))
+    if not rising and len(numbers) > 2:  # as they may if 1,200 has a thousands mark
+        marked = header_wavelengths([cell for cell in cells if is_number(cell)])
+        rising = marked is not None and all(low < high for low, high in pairwise(marked))
     all_words = len(words) == len(cells)
     return over_numbers > 0 or all_words or (rising and len(words) > 0)

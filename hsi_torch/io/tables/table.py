@@ -1,10 +1,12 @@
 """Labelled spectra without positions."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hsi_torch.bands.bands import Bands
+from hsi_torch.bands.matching import match_bands
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.labels.classes import encode_classes
 from hsi_torch.legend import Legend
@@ -40,22 +42,19 @@ class Table:
         """Return the same spectra with other codes."""
         return replace(self, y=codes, legend=legend)
 
-    def matched(self, names: Sequence[str], source: str) -> "Table":
-        """Return the columns that a model was trained on, in its order, if headings tell them."""
-        own = list(self.band_names or ())
-        if not own or own == list(names):
+    def bands(self, source: str) -> Bands:
+        """Return what tells its columns apart."""
+        every = np.ones(self.x.shape[1], bool)
+        return Bands(source, every, self.band_names, self.wavelengths, columns=True)
+
+    def matched(self, wanted: Bands, source: str) -> "Table":
+        """Return the columns that are `wanted`, in their order, if anything tells them."""
+        places = match_bands(wanted, self.bands(source))
+        if places is None:
             return self
-        if len(set(names)) == len(names) and all(own.count(name) == 1 for name in names):
-            columns = [own.index(name) for name in names]
-            centres = None if self.wavelengths is None else self.wavelengths[columns]
-            return replace(self, x=self.x[:, columns], band_names=tuple(names), wavelengths=centres)
-        if len(own) == len(names):
-            ours, theirs = next(pair for pair in zip(own, names, strict=True) if len(set(pair)) > 1)
-            warn(
-                f"{source} has the column {ours!r} where the training table had {theirs!r}. "
-                "Its bands are taken in their order; bands=[…] gives another."
-            )
-        return self
+        names = self.band_names and tuple(self.band_names[place] for place in places)
+        centres = None if self.wavelengths is None else self.wavelengths[places]
+        return replace(self, x=self.x[:, places], band_names=names, wavelengths=centres)
 
 
 def labelled_table(

@@ -1,13 +1,16 @@
 """Error-correcting output codes, and one class against the rest."""
 
+from typing import ClassVar
+
 import torch
 from torch import Tensor
 
 from hsi_torch.errors import check_choice
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.models.codes.bch import bch_codewords
-from hsi_torch.models.decomposition import Decomposition, disagreements, log_likelihoods
-from hsi_torch.models.head import Head
+from hsi_torch.models.decomposition import disagreements
+from hsi_torch.models.head import Head, as_head
+from hsi_torch.nn.ecoc import CODES, ECOCHead, code_sides
+from hsi_torch.nn.sides import log_likelihoods
 from hsi_torch.part import Spec
 from hsi_torch.stats.sample import Sample
 
@@ -15,7 +18,7 @@ from hsi_torch.stats.sample import Sample
 _HEAD = {"kind": "fisher_head", "covariance": {"kind": "steadied", "ridge": 10}, "directions": 6}
 
 
-class CodeClassifier(Decomposition):
+class CodeClassifier(Classifier):
     """Gives each class a word of bits, learns each bit from all pixels, and picks the nearest word.
 
     Dietterich and Bakiri (1995), "Solving multiclass learning problems via error-correcting
@@ -27,7 +30,12 @@ class CodeClassifier(Decomposition):
         head: What learns the bits: a head, or any classifier; by default a curved Fisher head.
         decoding: `likelihood` takes the word of greatest summed log-posterior, as `forward` does.
             `hamming` takes the word with the fewest wrong bits, and the likeliest on a tie.
+
+    Attributes:
+        layer: The words, with the head as their bits.
     """
+
+    moved: ClassVar = {"sides": "layer.sides", "head.": "layer.bits."}
 
     def __init__(
         self,
@@ -35,17 +43,38 @@ class CodeClassifier(Decomposition):
         head: Head | Classifier | Spec | None = None,
         decoding: str = "likelihood",
     ) -> None:
-        super().__init__(_HEAD if head is None else head)
-        check_choice("code", code, ("bch", "one_vs_rest"))
+        super().__init__()
+        self.layer = ECOCHead.around(as_head(_HEAD if head is None else head))
+        check_choice("code", code, CODES)
         check_choice("decoding", decoding, ("likelihood", "hamming"))
         self.code, self.decoding = code, decoding
 
-    def _pose(self, sample: Sample) -> Tensor:
-        count = len(sample.classes)
-        bits = bch_codewords(count).T if self.code == "bch" else torch.eye(count, dtype=torch.int8)
-        return 2 * bits[bits.amin(1) < bits.amax(1)] - 1
+    @property
+    def head(self) -> Head:
+        return self.layer.bits
 
-    def _choose(self, odds: Tensor) -> Tensor:
+    @property
+    def sides(self) -> Tensor:
+        """The words as columns of ±1, `(K, C)`."""
+        return self.layer.sides
+
+    @property
+    def needs_pixels(self) -> bool:
+        return self.head.needs_pixels
+
+    @property
+    def scratch(self) -> int:
+        return super().scratch + 3 * len(self.sides) + self.head.scratch
+
+    def _fit(self, sample: Sample) -> None:
+        self.layer.sides = code_sides(self.code, len(sample.classes)).to(sample.classes.device)
+        self.head.fit_sides(sample, self.sides)
+
+    def _scores(self, x: Tensor) -> Tensor:
+        return self.layer.scores(x)
+
+    def _decide(self, x: Tensor) -> Tensor:
+        odds = self.head.answer(x)
         scores = log_likelihoods(odds, self.sides)
         if self.decoding == "hamming":
             wrong = disagreements(odds, self.sides)

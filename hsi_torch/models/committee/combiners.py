@@ -3,16 +3,16 @@
 An *opinion* is a member's log-posteriors; M members on N pixels give `(N, M, C)`.
 """
 
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor
 
 from hsi_torch.errors import check_number
+from hsi_torch.nn.weighted_average import FLOOR, WeightedAverage
 from hsi_torch.part import Part
 from hsi_torch.stats.sample import Sample
-
-FLOOR = 1e-12  # the least posterior, for rules whose own can be zero or below
 
 
 class Combiner(Part):
@@ -66,35 +66,75 @@ class Mean(Combiner):
         return opinions.logsumexp(1)
 
 
-class Weighted(Combiner):
+class Averaging(Combiner):
+    """Σⱼ αⱼyⱼ, with weights that a subclass fits.
+
+    Attributes:
+        average: The `WeightedAverage`.
+    """
+
+    signed: ClassVar[bool] = False
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.average: Any = None
+
+    @property
+    def weights(self) -> Tensor | None:
+        """α, `(M,)`, once it is fitted."""
+        return None if self.average is None else self.average.weights.detach()
+
+    def fit(self, opinions: Tensor, sample: Sample, shrinkage: float = 0.0) -> Self:
+        """Fit the weights, drawn towards equal as by `shrinkage` more pixels that favour none."""
+        self._hold(self._offsets(opinions, sample, shrinkage))
+        return self
+
+    def forward(self, opinions: Tensor, x: Tensor) -> Tensor:
+        return self.average(opinions)
+
+    def _offsets(self, opinions: Tensor, sample: Sample, shrinkage: float) -> Tensor:
+        raise NotImplementedError
+
+    def _hold(self, offsets: Tensor) -> None:
+        # Signed weights come in closed form, and are constants like other such fits.
+        average = WeightedAverage.from_offsets(offsets, self.signed)
+        self.average = average.requires_grad_(not self.signed)
+
+    def _make_layers(self, stored: Mapping[str, Tensor]) -> None:
+        if self.average is None and "average.offsets" in stored:
+            self._hold(stored["average.offsets"])
+
+
+def fitted_copy(combiner: Combiner, opinions: Tensor, sample: Sample, shrinkage: float) -> Combiner:
+    """Return a fitted copy of any combiner. Only a weighted average has a use for `shrinkage`."""
+    if isinstance(combiner, Averaging):
+        return combiner.clone().fit(opinions, sample, shrinkage)
+    return combiner.clone().fit(opinions, sample)
+
+
+class Weighted(Averaging):
     """Σⱼ αⱼyⱼ with α = R⁻¹1 / (1ᵀR⁻¹1): the weights of least squared error that sum to one.
 
     Rᵢⱼ is the mean of (yᵢ − t)ᵀ(yⱼ − t) for one-hot targets t. A weight may be negative.
 
     Args:
         ridge: Added to R's diagonal, as a share of its mean. It draws the weights together.
-
-    Attributes:
-        weights: α, `(M,)`.
     """
 
-    weights: Tensor
+    signed = True
+    moved: ClassVar[Mapping[str, str]] = {"weights": "average.offsets"}
 
     def __init__(self, ridge: float = 1e-3) -> None:
         super().__init__()
         check_number("ridge", ridge, least=0, most=1e12)
         self.ridge = ridge
-        self.declare("weights")
 
-    def fit(self, opinions: Tensor, sample: Sample) -> Self:
+    def _offsets(self, opinions: Tensor, sample: Sample, shrinkage: float) -> Tensor:
         targets = torch.nn.functional.one_hot(sample.index, opinions.shape[-1])
         errors = opinions.double().exp() - targets[:, None]
         overlap = torch.einsum("nic,njc->ij", errors, errors) / len(sample)
         # The floor settles the weights of members that are identical, or never wrong.
         overlap.diagonal().add_(self.ridge * overlap.diagonal().mean() + FLOOR)
+        overlap.diagonal().add_(shrinkage / (len(overlap) * len(sample)))
         weights = torch.linalg.solve(overlap, torch.ones_like(overlap[0]))
-        self.weights = weights / weights.sum()
-        return self
-
-    def forward(self, opinions: Tensor, x: Tensor) -> Tensor:
-        return (self.weights.to(x.dtype)[:, None] * opinions.exp()).sum(1).clamp(min=FLOOR).log()
+        return weights / weights.sum()

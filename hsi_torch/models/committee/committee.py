@@ -1,6 +1,6 @@
 """A committee: several classifiers, and a rule that combines them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -12,7 +12,7 @@ from hsi_torch.errors import InputError, check_choice, check_number, warn
 from hsi_torch.lists import listed
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.committee.boosting import fit_boosted
-from hsi_torch.models.committee.combiners import Combiner
+from hsi_torch.models.committee.combiners import Averaging, Combiner, Mean, fitted_copy
 from hsi_torch.models.committee.members import (
     fit_bagged,
     kind_of,
@@ -21,10 +21,14 @@ from hsi_torch.models.committee.members import (
     reseeded,
 )
 from hsi_torch.models.committee.record import Record, subset
+from hsi_torch.models.committee.stand_ins import add_stand_ins, can_share_batch, split_off_stand_ins
 from hsi_torch.models.descent import GradientClassifier, Schedule
 from hsi_torch.models.neural.mlp import MLP
+from hsi_torch.nn.mlp_ensemble import MLPEnsemble
+from hsi_torch.nn.weighted_average import WeightedAverage
 from hsi_torch.part import FittedParts, Spec, build
 from hsi_torch.pixels import as_float
+from hsi_torch.registry import name_of
 from hsi_torch.stats.sample import Sample
 
 _COPIES = 6
@@ -35,6 +39,9 @@ class Committee(GradientClassifier):
 
     Copies of one MLP, unless they are boosted, train and predict as one batched module. Only then
     is the committee itself trained by gradient; other members are fitted one by one.
+
+    The defaults are those of a plain mean. `model=committee` learns its weights, by
+    `combiner="learned", held_out="cross", folds=3, shrinkage=30, batch_folds=True`.
 
     Args:
         members: Classifiers of single pixels, or pipelines of them.
@@ -49,6 +56,9 @@ class Committee(GradientClassifier):
             `reserved` for copies, whose weights would not hold after a refit; or else `cross`.
         folds: Into how many folds the pixels are dealt.
         compare: Other combiners, to be scored for the report.
+        shrinkage: Draws `learned` and `weighted` towards equal weights, as would this many more
+            pixels that favour no member.
+        batch_folds: Train the folds' networks in the members' own batch, where that is sound.
 
     Attributes:
         fitted: The fitted members.
@@ -65,12 +75,16 @@ class Committee(GradientClassifier):
         folds: int = 5,
         compare: Sequence[Combiner | Spec] = ("vote", "maximum", "median", "mean", "weighted"),
         seed: int = 0,
+        shrinkage: float = 0.0,
+        batch_folds: bool = False,
     ) -> None:
         super().__init__()
         check_choice("diversity", diversity, ("seeds", "bagging", "boosting"))
         check_choice("held_out", held_out, ("cross", "once", "reserved", "none", None))
         check_number("folds", folds, least=2, whole=True)
         check_number("seed", seed, whole=True)
+        check_number("shrinkage", shrinkage, least=0, most=1e9)
+        check_choice("batch_folds", batch_folds, (True, False))
         if copies is not None:
             check_number("copies", copies, least=1, most=10_000, whole=True)
         self.members: Any = nn.ModuleList(pixelwise(m) for m in listed(members))
@@ -78,6 +92,7 @@ class Committee(GradientClassifier):
         self.combiner = build(combiner, Combiner)
         self.copies, self.diversity, self.seed = copies, diversity, seed
         self.held_out, self.folds = held_out, folds
+        self.shrinkage, self.batch_folds = shrinkage, batch_folds
         self.fitted: Any = FittedParts()
         self.record = Record()
         if not self.members:
@@ -107,11 +122,36 @@ class Committee(GradientClassifier):
             lambda part: opinions_of(self.fitted, part), as_float(self._checked(x))
         )
 
+    def as_average(self) -> WeightedAverage:
+        """Return a copy of the combiner as a layer."""
+        if isinstance(self.combiner, Averaging):
+            return WeightedAverage.from_offsets(self.combiner.average.offsets, self.combiner.signed)
+        if not isinstance(self.combiner, Mean):
+            raise InputError(
+                f"The combiner {name_of(type(self.combiner))!r} is no weighted average. "
+                "Fit the committee with combiner=learned, weighted or mean."
+            )
+        return WeightedAverage(len(self.member_names()), device=self.centre.device)
+
+    def as_ensemble(self) -> MLPEnsemble:
+        """Return a copy of the whole committee as a layer."""
+        if not self.descends:
+            raise InputError(
+                "An MLPEnsemble holds copies of one mlp that were not boosted, and this committee "
+                "has other members. WeightedAverage.from_classifier gives its weights alone."
+            )
+        ensemble = self.fitted[0].as_ensemble()
+        ensemble.average = self.as_average()
+        return ensemble
+
     def start(self, sample: Sample) -> Schedule:
         self.combiner, self.fitted = self.combiner.clone(), FittedParts(self._recruit())
         taught = self._taught(sample)
         self.fitted[0].adopt(taught)
-        return self.fitted[0].start(taught)
+        schedule = self.fitted[0].start(taught)
+        if not self._has_stand_ins:
+            return schedule
+        return add_stand_ins(self.fitted[0], schedule, [train for train, _ in self._splits(sample)])
 
     def perturbed(self, *batch: Tensor) -> Sequence[Tensor]:
         return self.fitted[0].perturbed(*batch)
@@ -132,16 +172,18 @@ class Committee(GradientClassifier):
         """Fit the combiner to opinions about held-out pixels, and keep the scores."""
         if self.descends:
             self.fitted[0].finish(sample)
-        pixels, opinions = [], []
-        for train, held in self._splits(sample) or [(None, torch.ones_like(sample.index).bool())]:
-            members = self.fitted
-            if train is not None and self._plan != "reserved":
-                members = self._fit_members(sample.select(train))
-            pixels.append(held.nonzero()[:, 0])
-            opinions.append(self._in_chunks(partial(opinions_of, members), sample.x[held]))
-        judged = subset(sample, torch.cat(pixels))
-        self.combiner = self.combiner.clone().fit(torch.cat(opinions), judged)
-        self.record.fill(torch.cat(opinions), judged, self.rivals(), unseen=train is not None)
+        splits = self._splits(sample)
+        masks = [held for _, held in splits] or [torch.ones_like(sample.index).bool()]
+        panels = self._panels(sample, [train for train, _ in splits])
+        opinions = torch.cat(
+            [
+                self._in_chunks(partial(opinions_of, members), sample.x[held])
+                for members, held in zip(panels, masks, strict=True)
+            ]
+        )
+        judged = subset(sample, torch.cat([held.nonzero()[:, 0] for held in masks]))
+        self.combiner = fitted_copy(self.combiner, opinions, judged, self.shrinkage)
+        self.record.fill(opinions, judged, self.rivals(), self.shrinkage, unseen=bool(splits))
 
     def rivals(self) -> list[Combiner]:
         """Return the combiners of the record: the committee's own, then those it is compared to."""
@@ -156,6 +198,19 @@ class Committee(GradientClassifier):
         by_chance = self._copies > 1 or self.diversity != "seeds"
         for_weights = "reserved" if by_chance else "cross"
         return self.held_out or (for_weights if self.combiner.learns else "once")
+
+    @property
+    def _has_stand_ins(self) -> bool:
+        wanted = self.batch_folds and self._plan in ("cross", "once")
+        return wanted and self.descends and can_share_batch(self.members[0])
+
+    def _panels(self, sample: Sample, taught: Sequence[Tensor]) -> Iterable[Any]:
+        """Return, for each mask of pixels, members that have learned from those alone."""
+        if not taught or self._plan == "reserved":
+            return [self.fitted]
+        if self._has_stand_ins:
+            return [[network] for network in split_off_stand_ins(self.fitted[0])]
+        return (self._fit_members(sample.select(mask)) for mask in taught)
 
     def _fit(self, sample: Sample) -> None:
         if self.descends:

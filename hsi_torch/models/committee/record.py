@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from hsi_torch.models.committee.combiners import Combiner
+from hsi_torch.models.committee.combiners import Combiner, fitted_copy
 from hsi_torch.part import Part
 from hsi_torch.stats.folds import deal_folds
 from hsi_torch.stats.sample import Sample
@@ -31,11 +31,18 @@ class Record(Part):
         self.declare("members", "combiners", "pixels", "unseen")
 
     def fill(
-        self, opinions: Tensor, sample: Sample, combiners: Sequence[Combiner], unseen: bool
+        self,
+        opinions: Tensor,
+        sample: Sample,
+        combiners: Sequence[Combiner],
+        shrinkage: float,
+        unseen: bool,
     ) -> None:
         """Score the members' opinions `(N, M, C)` about a sample, alone and combined."""
         first = deal_folds(sample.index, sample.groups, 2, seed=0) == 0
-        answers = torch.stack([_answers(c, opinions, sample, first) for c in combiners], 1)
+        answers = torch.stack(
+            [_answers(c, shrinkage, opinions, sample, first) for c in combiners], 1
+        )
         self.members = (opinions.argmax(-1) == sample.index[:, None]).double().mean(0)
         self.combiners = (answers == sample.index[:, None]).double().mean(0)
         self.pixels, self.unseen = sample.index.new_tensor(len(sample)), first.new_tensor(unseen)
@@ -47,12 +54,14 @@ def subset(sample: Sample, pixels: Tensor) -> Sample:
     return Sample(sample.x[pixels], sample.index[pixels], sample.classes, groups)
 
 
-def _answers(combiner: Combiner, opinions: Tensor, sample: Sample, first: Tensor) -> Tensor:
+def _answers(
+    combiner: Combiner, shrinkage: float, opinions: Tensor, sample: Sample, first: Tensor
+) -> Tensor:
     answers = torch.empty_like(sample.index)
     for half in (first, ~first):
         if half.any():
             other = half if half.all() else ~half
-            fitted = combiner.clone().fit(opinions[other], subset(sample, other))
+            fitted = fitted_copy(combiner, opinions[other], subset(sample, other), shrinkage)
             with torch.no_grad():
                 answers[half] = fitted(opinions[half], sample.x[half]).argmax(-1)
     return answers

@@ -2,21 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor
 
+from hsi_torch.errors import check_number
 from hsi_torch.features.components import PCA
 from hsi_torch.limits import MAX_BANDS
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.models.committee.combiners import FLOOR, Combiner
+from hsi_torch.models.committee.combiners import Averaging, Combiner
 from hsi_torch.models.descent import Schedule
 from hsi_torch.models.neural.mlp import MLP
+from hsi_torch.nn.weighted_average import FLOOR, mixture
 from hsi_torch.part import FittedParts, Spec, build
 from hsi_torch.stats.sample import Sample
 
 _EPOCHS = 60
+_WHOLE_STEPS = 100
 
 
 class Gated(Combiner):
@@ -34,30 +37,38 @@ class Gated(Combiner):
         self.hidden, self.seed = self.gate.hidden, seed
 
     def fit(self, opinions: Tensor, sample: Sample) -> Self:
-        self.gate.fit_opinions(opinions, replace(sample, x=self._inputs(sample.x)))
+        self.gate.fit_opinions(opinions, sample)
         return self
 
     def forward(self, opinions: Tensor, x: Tensor) -> Tensor:
-        return (self.gate(self._inputs(x))[..., None] + opinions).logsumexp(1)
-
-    def _inputs(self, x: Tensor) -> Tensor:
-        return x
+        return mixture(opinions, self.gate(x))
 
 
-class Learned(Gated):
-    """Σⱼ αⱼyⱼ with positive weights that sum to one, learned by gradient: a gate that is blind."""
+class Learned(Averaging):
+    """Σⱼ αⱼyⱼ with positive weights that sum to one, learned by gradient: a gate that is blind.
+
+    They maximise Σ ln P(true class) + κ/M · Σⱼ ln αⱼ, for a shrinkage of κ.
+    """
 
     def __init__(self, seed: int = 0) -> None:
-        super().__init__((), seed)
-        self.gate = self.gate.clone(learning_rate=0.2, weight_decay=0.0)
+        super().__init__()
+        check_number("seed", seed, whole=True)
+        self.seed = seed
 
-    @property
-    def weights(self) -> Tensor:
-        """α, `(M,)`."""
-        return self.gate.log_posteriors(self.gate.centre).exp()
+    def _offsets(self, opinions: Tensor, sample: Sample, shrinkage: float) -> Tensor:
+        gate = _Gate((), epochs=_EPOCHS, learning_rate=0.2, weight_decay=0, noise=0, seed=self.seed)
+        if shrinkage:  # the optimum is then well marked, and a step an epoch reaches it
+            gate = gate.clone(batch_size=len(sample), epochs=_WHOLE_STEPS)
+        gate.fit_opinions(opinions, replace(sample, x=torch.zeros_like(sample.x[:, :1])), shrinkage)
+        return gate.layers.tensors()[1].flatten()
 
-    def _inputs(self, x: Tensor) -> Tensor:
-        return torch.zeros_like(x[:, :1])
+    def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
+        # Format 1 kept the whole gate, of which only the bias has any effect.
+        old = [key for key in state_dict if key.startswith(prefix + "gate.")]
+        gate = {key.removeprefix(prefix): state_dict.pop(key) for key in old}
+        if "gate.layers.0.bias" in gate:
+            state_dict[prefix + "average.offsets"] = gate["gate.layers.0.bias"].flatten()
+        super()._load_from_state_dict(state_dict, prefix, *args)
 
 
 class Stacked(Combiner):
@@ -98,7 +109,10 @@ def _side_by_side(opinions: Tensor) -> Tensor:
 class _Gate(MLP):
     """A network whose classes are the members."""
 
-    def fit_opinions(self, opinions: Tensor, sample: Sample) -> None:
+    activity: ClassVar[str] = "Weighing the members"
+
+    def fit_opinions(self, opinions: Tensor, sample: Sample, shrinkage: float = 0.0) -> None:
+        self._pull = shrinkage / len(sample)
         truth = sample.index[:, None, None].expand(-1, opinions.shape[1], 1)
         self.likelihoods = opinions.gather(2, truth)[..., 0].float().clamp(min=-30)
         members = torch.arange(opinions.shape[1], device=opinions.device)
@@ -111,4 +125,5 @@ class _Gate(MLP):
 
     def loss(self, *batch: Tensor) -> Tensor:
         x, likelihoods = batch
-        return -(self._outputs(x)[0] + likelihoods).logsumexp(-1).mean()
+        shares = self.layers.by_member(x)[0]
+        return -mixture(likelihoods[..., None], shares).mean() - self._pull * shares.mean()

@@ -1,7 +1,7 @@
 """The Gaussian maximum-likelihood classifier."""
 
-from collections.abc import Callable
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor
@@ -11,6 +11,7 @@ from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.gaussian.fast import Plan
 from hsi_torch.models.gaussian.rule import GaussianRule
 from hsi_torch.models.priors import Priors, checked_priors, log_priors
+from hsi_torch.nn.gaussian import FORMS, GaussianDiscriminant
 from hsi_torch.part import Spec, build
 from hsi_torch.pixels import as_pixels
 from hsi_torch.stats.covariance import CovarianceEstimator, Pooled, variances
@@ -36,11 +37,13 @@ class GaussianClassifier(Classifier):
         form: Whiten by the triangular `cholesky` factor or along the `eigen` vectors.
         reject: Leave a pixel unclassified if a smaller share than this of its best class lies
             farther out (the chi-square tail), such as 0.01. `forward` knows nothing of it.
+
+    Attributes:
+        layer: The fitted Gaussians, as a layer without parameters.
     """
 
-    means: Tensor
-    factors: Tensor
-    biases: Tensor
+    moved: ClassVar = {name: f"layer.base_{name}" for name in ("means", "factors", "biases")}
+    layer: GaussianDiscriminant
     _planned: tuple[Labeller, list[Tensor], list[Any]] | None = None
 
     def __init__(
@@ -53,13 +56,13 @@ class GaussianClassifier(Classifier):
     ) -> None:
         super().__init__()
         check_choice("rule", rule, ("ml", "mml", "mahalanobis"))
-        check_choice("form", form, ("cholesky", "eigen"))
+        check_choice("form", form, FORMS)
         if reject is not None:
             check_number("reject", reject, least=0, most=1)
         self.covariance = build(covariance, CovarianceEstimator)
         self.priors = checked_priors(priors)
         self.rule, self.form, self.reject = rule, form, reject
-        self.declare("means", "factors", "biases")
+        self.register_module("layer", None)
 
     @classmethod
     def from_parameters(cls, means: Any, covariances: Any, **settings: Any) -> Self:
@@ -84,6 +87,24 @@ class GaussianClassifier(Classifier):
         return model
 
     @property
+    def means(self) -> Tensor:
+        """μ, `(C, B)`."""
+        self.check_fitted()
+        return self.layer.base_means
+
+    @property
+    def factors(self) -> Tensor:
+        """F, for which Σ⁻¹ = FᵀF: `(C, B, B)`, or `(1, B, B)` if the classes share it."""
+        self.check_fitted()
+        return self.layer.base_factors
+
+    @property
+    def biases(self) -> Tensor:
+        """ln|Σ| − 2 ln π, or as much of that as the rule has, `(C,)`."""
+        self.check_fitted()
+        return self.layer.base_biases
+
+    @property
     def needs_pixels(self) -> bool:
         return self.covariance.needs_pixels
 
@@ -93,7 +114,7 @@ class GaussianClassifier(Classifier):
 
     @property
     def scratch(self) -> int:
-        return self.means.numel()
+        return self.layer.base_means.numel()
 
     def decision_rule(self) -> GaussianRule:
         """Return the rule that `predict` follows."""
@@ -102,9 +123,7 @@ class GaussianClassifier(Classifier):
             from scipy.special import chdtri
 
             limit = float(chdtri(self.bands, self.reject))
-        means, factors, biases = (
-            t.detach().double() for t in (self.means, self.factors, self.biases)
-        )
+        means, factors, biases = (tensor.detach() for tensor in self.layer.terms())
         return GaussianRule(means, factors, biases, limit)
 
     def predict(self, x: Any) -> Tensor:
@@ -134,18 +153,21 @@ class GaussianClassifier(Classifier):
     def _solve(self, means: Tensor, covariances: Tensor, counts: Tensor) -> None:
         if self.rule == "mahalanobis" or isinstance(self.covariance, Pooled):
             covariances = _pooled(covariances, counts)
-        factors = whitening(covariances)
-        self.means, self.biases = means, -2 * log_priors(self.priors, counts)
+        factors, biases = whitening(covariances), -2 * log_priors(self.priors, counts)
         if self.rule == "ml":
-            self.biases = self.biases - 2 * variances(factors).log().sum(-1)
+            biases = biases - 2 * variances(factors).log().sum(-1)
         if self.form == "eigen":
             # This is Λ^(−½)Uᵀ. As a rotation of the Cholesky form it loses no digits.
             factors = torch.linalg.svd(factors).U.mT @ factors
-        self.factors = factors
+        self.layer = GaussianDiscriminant.fixed(means, factors, biases, self.form)
+
+    def _make_layers(self, stored: Mapping[str, Tensor]) -> None:
+        if self.layer is None and (means := stored.get("layer.base_means")) is not None:
+            means, factors, biases = (means.new_empty(0) for _ in range(3))
+            self.layer = GaussianDiscriminant.fixed(means, factors, biases, self.form)
 
     def _scores(self, x: Tensor) -> Tensor:
-        distances = GaussianRule(self.means, self.factors, self.biases).distances(x)
-        return -(distances + self.biases.to(x.dtype)) / 2
+        return self.layer.scores(x)
 
     def _predict(self, x: Tensor) -> Tensor:
         places = torch.arange(len(self.classes) + 1, device=x.device)
@@ -157,7 +179,7 @@ class GaussianClassifier(Classifier):
 
     def _plan(self) -> Labeller:
         """Return the plan for `predict`, which lasts until a tensor is replaced or written to."""
-        tensors = [self.means, self.factors, self.biases]
+        tensors = [self.layer.base_means, self.layer.base_factors, self.layer.base_biases]
         stamp = [self.reject, *map(_stamp, tensors)]
         if self._planned is None or self._planned[2] != stamp:
             # Holding the tensors keeps their addresses from passing to others.

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from hsi_torch.nn.gaussian import squared_distances
+
 
 @dataclass(frozen=True)
 class GaussianRule:
@@ -24,8 +26,7 @@ class GaussianRule:
 
     def distances(self, x: Tensor) -> Tensor:
         """Return Q `(N, C)` for floating-point pixels `(N, B)`, in their dtype."""
-        gaps = x - self.means.to(x.dtype)[:, None]
-        return (gaps @ self.factors.to(x.dtype).mT).square().sum(-1).T
+        return squared_distances(x, self.means, self.factors)
 
     def decide(self, x: Tensor) -> Tensor:
         """Return each pixel's class by the rule in float64: the lowest on a tie, −1 for none."""

@@ -7,4 +7,5 @@ PARTS = {
     "given_tree": "builder:GivenTree",
     "annealed": "top_down:AnnealedBuilder",
     "bottom_up": "bottom_up:BottomUpBuilder",
+    "learned_tree": "learned:LearnedBuilder",
 }

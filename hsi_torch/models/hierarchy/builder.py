@@ -1,7 +1,7 @@
 """The contract of a tree builder, and the builder that takes the user's own tree."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hsi_torch.errors import InputError, suggest
@@ -66,6 +66,9 @@ def as_builder(spec: TreeBuilder | Spec | Sequence[Any]) -> TreeBuilder:
     """Return the builder that is described; nested lists stand for that very tree."""
     if isinstance(spec, Sequence) and not isinstance(spec, str):
         return GivenTree(spec)
+    settings = {"kind": spec} if isinstance(spec, str) else spec
+    if isinstance(settings, Mapping) and settings.get("kind") == "learned":
+        spec = {**settings, "kind": "learned_tree"}  # in the registry, `learned` is a combiner
     return build(spec, TreeBuilder)
 
 

@@ -8,12 +8,13 @@ from torch import Tensor
 
 from hsi_torch.errors import InputError, check_choice, check_number
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.models.decomposition import Decomposition, disagreements, log_likelihoods
+from hsi_torch.models.decomposition import Decomposition, disagreements
 from hsi_torch.models.fisher_head import FisherHead
 from hsi_torch.models.gaussian.fast.projection import kernel_projects
 from hsi_torch.models.head import Head
 from hsi_torch.models.hierarchy.builder import TreeBuilder, as_builder
 from hsi_torch.models.hierarchy.tree import ClassTree
+from hsi_torch.nn.sides import log_likelihoods
 from hsi_torch.part import Spec
 from hsi_torch.stats.sample import Sample
 
@@ -24,7 +25,7 @@ class TreeClassifier(Decomposition):
     With hard combining or with costs, `predict` is not the argmax of `forward`.
 
     Args:
-        builder: What finds the tree, such as `annealed` or `bottom_up`; or the tree itself, as
+        builder: What finds the tree, `annealed`, `learned` or `bottom_up`; or the tree itself, as
             nested pairs of class codes or names.
         head: What decides at the nodes: a head, or any classifier.
         combine: `soft` takes the likeliest leaf; `hard` descends from the root, node by node.

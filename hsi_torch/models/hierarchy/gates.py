@@ -5,8 +5,9 @@ from typing import Self
 from torch import Tensor, nn
 
 from hsi_torch.errors import check_number
-from hsi_torch.models.fisher_head import FisherHead, gate_odds
+from hsi_torch.models.fisher_head import FisherHead
 from hsi_torch.models.head import Head
+from hsi_torch.nn.gates import gate_odds
 from hsi_torch.part import Spec, build
 from hsi_torch.stats.factors import whitening
 from hsi_torch.stats.sample import Sample
@@ -41,6 +42,10 @@ class GateHead(Head):
     @property
     def scratch(self) -> int:
         return 2 * self.offset.numel()
+
+    @property
+    def features(self) -> int:
+        return len(self.centre)
 
     def fit_sides(self, sample: Sample, sides: Tensor) -> Self:
         fisher = self.initial.clone().fit_sides(sample, sides)

@@ -1,49 +1,45 @@
 """The differentiable tree."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self, cast
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import nll_loss
 
 from hsi_torch.errors import InputError, check_number
-from hsi_torch.models.decomposition import log_likelihoods
 from hsi_torch.models.descent import GradientClassifier, Schedule
 from hsi_torch.models.hierarchy.builder import TreeBuilder
 from hsi_torch.models.hierarchy.classifier import TreeClassifier
 from hsi_torch.models.hierarchy.gates import GateHead
+from hsi_torch.nn.soft_bhc import SoftBHC
 from hsi_torch.part import Spec, build
 from hsi_torch.stats.sample import Sample
 
-_WARM, _COLD = 0.2, 0.02
-_SINKHORN_STEPS = 5
-
 
 class SoftTree(GradientClassifier, TreeClassifier):
-    """P(class) = Σ P(leaf)·A[leaf, class], with the gates and the associations A learned together.
+    """A `SoftBHC` layer: the builder finds its tree, and its gates are then trained together.
 
-    A is exp(affinity / T) with its rows and columns scaled to sum to one. As T falls it becomes a
-    permutation, which leaves an ordinary tree: of the builder's shape, but with the classes
-    wherever they served best.
+    That layer is hard, with one leaf a class. In a network, `soften` lets the classes move again.
 
     Args:
-        builder: Gives the tree to start from.
+        builder: What finds the tree, as in `TreeClassifier`.
         head: The gates; see `GateHead`.
         epochs: Passes over the training pixels, cut short if they would exceed `max_steps`.
         noise: Added to the training pixels, as a share of the deviation within classes.
         held_out: Set aside about this share of the pixels, and keep the epoch that classifies
             them best, which may be the start.
+
+    Attributes:
+        layer: The `SoftBHC`, whose gates are `head`.
     """
 
-    head: GateHead
-    affinity: Tensor
-    temperature: Tensor
+    moved: ClassVar[Mapping[str, str]] = {"head.": "layer.gates."}
 
     def __init__(
         self,
-        builder: TreeBuilder | Spec | Sequence[Any] = "annealed",
+        builder: TreeBuilder | Spec | Sequence[Any] = "learned",
         head: GateHead | Spec = "gate_head",
         epochs: int = 60,
         max_steps: int = 3000,
@@ -63,33 +59,35 @@ class SoftTree(GradientClassifier, TreeClassifier):
         self.epochs, self.max_steps, self.batch_size = epochs, max_steps, batch_size
         self.learning_rate, self.noise, self.held_out = learning_rate, noise, held_out
         self.seed = self._draw = seed
-        self.declare("temperature", parameters=("affinity",))
+        # The layer takes the head over. Its tree is a stand-in until a fit or a load.
+        gates = cast(GateHead, self._modules.pop("head"))
+        self.layer = SoftBHC.around(gates, torch.tensor([[1, -1]]).char())
+
+    @property
+    def head(self) -> GateHead:  # type: ignore[override]
+        return cast(GateHead, self.layer.gates)
 
     def soften(self) -> Self:
         """Let the classes of a fitted tree move between its leaves, until `harden`."""
         self.check_fitted()
-        self.affinity = nn.Parameter(torch.eye(len(self.classes), device=self.classes.device))
-        self.temperature = self.affinity.new_tensor(_WARM)
+        self.layer.soften()
         return self
 
     def cool(self, progress: float) -> None:
         """Set the temperature for a `progress` from 0 to 1."""
-        if self.affinity is None:
+        if self.layer.hard:
             raise InputError("This tree is hard, and has no temperature: call soften first.")
-        self.temperature = self.affinity.new_tensor(_WARM * (_COLD / _WARM) ** progress)
+        self.layer.cool(progress)
 
     def associations(self) -> Tensor:
-        """Return A, `(leaves, C)`."""
-        logits = self.affinity / self.temperature
-        for _ in range(_SINKHORN_STEPS):
-            logits = logits.log_softmax(0).log_softmax(1)
-        return logits.double().exp()
+        """Return P(class | leaf), `(leaves, C)`."""
+        self.check_fitted()
+        return self.layer.shares(torch.float64)
 
     def harden(self) -> Self:
         """Give each class the leaf that it is most associated with, no leaf twice."""
-        if self.affinity is not None:
-            self.sides = self._hard_sides()
-            self.declare("temperature", parameters=("affinity",))
+        self.check_fitted()
+        self.sides = self.layer.harden().sides.clone()
         return self
 
     def start(self, sample: Sample) -> Schedule:
@@ -98,7 +96,7 @@ class SoftTree(GradientClassifier, TreeClassifier):
         if fold:
             fitting, held = sample.select(fold[0]), fold[1]
         TreeClassifier._fit(self, fitting)
-        self.soften()
+        self.layer = SoftBHC.around(self.head, self.sides)
         rows = self.head.whiten(fitting.x).float(), fitting.index
         judges = None
         if held is not None:
@@ -108,7 +106,8 @@ class SoftTree(GradientClassifier, TreeClassifier):
 
     def optimizer(self, schedule: Schedule) -> torch.optim.Optimizer:
         # A projection has B entries that all move at once, so each must move less.
-        others = [self.head.offset, self.head.polynomial, self.affinity]
+        # The affinity is frozen, but stored checkpoints count on a parameter in its place.
+        others = [self.head.offset, self.head.polynomial, self.layer.affinity]
         groups = [
             {"params": [self.head.weight], "pace": 3 / math.sqrt(self.bands)},
             {"params": others, "pace": 1.0},
@@ -116,7 +115,6 @@ class SoftTree(GradientClassifier, TreeClassifier):
         return torch.optim.Adam(groups, self.learning_rate, fused=True)
 
     def anneal(self, optimizer: torch.optim.Optimizer, progress: float) -> None:
-        self.cool(progress)
         for group in optimizer.param_groups:
             group["lr"] = self.learning_rate * group["pace"] * (1 - progress)
         self._draw = hash((self.seed, progress)) % 2**31  # a resumed fit draws the same noise
@@ -131,30 +129,32 @@ class SoftTree(GradientClassifier, TreeClassifier):
 
     def loss(self, *batch: Tensor) -> Tensor:
         whitened, index = batch
-        return nll_loss(self._mixed(self.head.odds(whitened)), index)
+        return nll_loss(self.layer.decode(self.head.odds(whitened)), index)
 
     def held_out_loss(self, *held_out: Tensor) -> Tensor:
         whitened, index = held_out
-        scores = log_likelihoods(self.head.odds(whitened), self._hard_sides())
+        scores = self.layer.decode(self.head.odds(whitened))
         return (scores.argmax(1) != index).float().mean()
 
-    def finish(self, sample: Sample) -> None:
-        self.harden()
-
-    def _hard_sides(self) -> Tensor:
-        from scipy.optimize import linear_sum_assignment
-
-        _, leaves = linear_sum_assignment(self.affinity.T.numpy(force=True), maximize=True)
-        return self.sides[:, leaves.tolist()]
-
-    def _mixed(self, odds: Tensor) -> Tensor:
-        leaves = log_likelihoods(odds, self.sides)
-        if self.affinity is None:
-            return leaves
-        return (leaves.double().exp() @ self.associations()).log().to(odds.dtype)
-
     def _choose(self, odds: Tensor) -> Tensor:
-        return super()._choose(odds) if self.affinity is None else self._mixed(odds).argmax(1)
+        return self.layer.decode(odds).argmax(1)
 
     def _scores(self, x: Tensor) -> Tensor:
-        return self._mixed(self.head(x))
+        return self.layer.decode(self.head(x))
+
+    def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
+        if prefix + "sides" in state_dict and prefix + "layer.sides" not in state_dict:
+            _from_format_1(state_dict, prefix)
+        super()._load_from_state_dict(state_dict, prefix, *args)
+
+
+def _from_format_1(state_dict: dict[str, Tensor], prefix: str) -> None:
+    """Add a hard layer. A tree that was stored soft had a table `affinity` of leaves by classes."""
+    state_dict.pop(prefix + "temperature", None)
+    if (affinity := state_dict.pop(prefix + "affinity", None)) is not None:
+        from scipy.optimize import linear_sum_assignment
+
+        _, leaves = linear_sum_assignment(affinity.T.numpy(force=True), maximize=True)
+        state_dict[prefix + "sides"] = state_dict[prefix + "sides"][:, leaves.tolist()]
+    layer = SoftBHC.around(nn.Identity(), state_dict[prefix + "sides"])
+    state_dict.update(layer.state_dict(prefix=prefix + "layer."))

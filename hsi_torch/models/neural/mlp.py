@@ -1,28 +1,25 @@
 """The multilayer perceptron, alone or as a batch of like networks."""
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import cycle, islice
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from hsi_torch.errors import InputError, check_choice, check_number
-from hsi_torch.features.transform import Transform
+from hsi_torch.features.scale import Scale
+from hsi_torch.features.transform import Projection, Transform
 from hsi_torch.models.descent import GradientClassifier, Schedule
-from hsi_torch.models.neural.layers import Activation, Layers, checked_widths, propagate
 from hsi_torch.models.neural.levenberg_marquardt import LevenbergMarquardt
+from hsi_torch.nn.dense import checked_widths, propagate
+from hsi_torch.nn.mlp_ensemble import ACTIVATIONS, MLPEnsemble
 from hsi_torch.part import Spec, build
 from hsi_torch.stats.resampling import bootstrap
 from hsi_torch.stats.sample import Sample
 
-_ACTIVATIONS: dict[str, Activation] = {
-    "silu": functional.silu,
-    "relu": torch.relu,
-    "tanh": torch.tanh,
-    "sigmoid": torch.sigmoid,
-}
 _FEWEST_BANDS = 32
 _STOPPING_FOLDS = 10
 _WARM_UP = 0.1  # the share of the epochs over which the learning rate rises
@@ -47,9 +44,12 @@ class MLP(GradientClassifier):
         bagging: Each network also gets its own bootstrap sample.
         band_share: Each of several networks sees its own random share of the inputs, but at least
             32. Neighbouring bands say much the same, so this costs one little, and they differ.
+
+    Attributes:
+        layers: The `MLPEnsemble`, which reads what `inputs` gives.
     """
 
-    seen: Tensor | None
+    moved: ClassVar[Mapping[str, str]] = {"seen": "layers.seen"}
 
     def __init__(
         self,
@@ -70,7 +70,7 @@ class MLP(GradientClassifier):
         seed: int = 0,
     ) -> None:
         super().__init__()
-        check_choice("activation", activation, _ACTIVATIONS)
+        check_choice("activation", activation, ACTIVATIONS)
         check_choice("solver", solver, ("adam", "levenberg_marquardt"))
         check_choice("bagging", bagging, (True, False))
         check_number("band_share", band_share, least=0, most=1)
@@ -88,8 +88,7 @@ class MLP(GradientClassifier):
         self.learning_rate, self.weight_decay, self.noise = learning_rate, weight_decay, noise
         self.patience, self.copies, self.seed = patience, copies, seed
         self.bagging, self.band_share = bagging, band_share
-        self.declare("seen")
-        self.layers = Layers(len(self.hidden) + 1)
+        self.layers: Any = None
         self._jitter: torch.Generator | None = None
 
     @property
@@ -98,7 +97,27 @@ class MLP(GradientClassifier):
 
     def opinions(self, x: Tensor) -> Tensor:
         """Return each network's log-posteriors for floats `(N, B)`, `(N, M, C)`."""
-        return self._outputs(self.inputs(x)).transpose(0, 1)
+        return self.layers.opinions(self.inputs(x))
+
+    def as_ensemble(self) -> MLPEnsemble:
+        """Return a copy of the networks that reads the pixels themselves."""
+        if not isinstance(self.inputs, Scale | Projection):
+            raise InputError(
+                f"A layer cannot hold this network's inputs, a {type(self.inputs).__name__}. "
+                "Make that a step of a pipeline, with features=[...], and leave inputs=scale."
+            )
+        ensemble = copy.deepcopy(self.layers)
+        first, *others = ensemble.tensors()
+        if ensemble.seen is not None:
+            first, ensemble.seen = first * ensemble.seen, None
+        ensemble.centre = self.inputs.centre.clone()
+        if isinstance(self.inputs, Scale):
+            ensemble.spread = self.inputs.spread.clone()
+        else:
+            ensemble.spread = torch.ones_like(ensemble.centre)
+            first = (self.inputs.weight.double() @ first.double()).to(first)
+        ensemble.assign([first, *others])
+        return ensemble
 
     def start(self, sample: Sample) -> Schedule:
         """A batch is inputs `(n, F)`, places `(n,)` and each network's pixel weights `(n, M)`."""
@@ -108,20 +127,19 @@ class MLP(GradientClassifier):
             x, batch_size = x.float(), self.batch_size
             batches = math.ceil(len(x) / batch_size)
             epochs = min(epochs, math.ceil((self.max_steps or epochs * batches) / batches))
-        widths = [x.shape[1], *self.hidden, len(sample.classes)]
-        self.layers.initialise(widths, self.copies, self.seed, like=x)
-        self.seen = self._band_masks(x)
+        self.layers = self._networks(x.shape[1], len(sample.classes), like=x)
+        self.layers.seen = self._band_masks(x)
         held = self._stopping_pixels(sample)
-        train = (x, sample.index, _of_mean_one((self._draws(sample) * ~held).to(x)))
+        train = (x, sample.index, of_mean_one((self._draws(sample) * ~held).to(x)))
         if not (rows := held.any(1)).any():
             return Schedule(train, None, epochs, batch_size, seed=self.seed)
-        held_out = (x[rows], sample.index[rows], _of_mean_one(held[rows].to(x)))
+        held_out = (x[rows], sample.index[rows], of_mean_one(held[rows].to(x)))
         return Schedule(train, held_out, epochs, batch_size, self.patience, self.seed)
 
     def perturbed(self, *batch: Tensor) -> Sequence[Tensor]:
         x, *rest = batch
         if self._jitter is not None:
-            x = x + self.noise * torch.randn(x.shape, generator=self._jitter).to(x)
+            x = x + self.noise * torch.randn(x.shape, generator=self._jitter, device="cpu").to(x)
         return x, *rest
 
     def loss(self, *batch: Tensor) -> Tensor:
@@ -130,13 +148,14 @@ class MLP(GradientClassifier):
     def held_out_loss(self, *held_out: Tensor) -> Tensor:
         x, index, weights = held_out
         if self.solver == "adam":
-            losses = -self._outputs(x).gather(2, index[:, None].expand(self.copies, -1, 1))[..., 0]
+            scores = self.layers.by_member(x)
+            losses = -scores.gather(2, index[:, None].expand(len(scores), -1, 1))[..., 0]
         else:
-            losses = self._errors(list(self.layers.parameters()), x, index).square().sum(-1)
+            losses = self._errors(self.layers.tensors(), x, index).square().sum(-1)
         return (losses * weights.T).mean(1)
 
     def optimizer(self, schedule: Schedule) -> torch.optim.Optimizer:
-        parameters = list(self.layers.parameters())
+        parameters = self.layers.tensors()
         if self.solver == "adam":
             return torch.optim.AdamW(
                 parameters, betas=(0.9, 0.99), weight_decay=self.weight_decay, fused=True
@@ -154,20 +173,38 @@ class MLP(GradientClassifier):
 
     def finish(self, sample: Sample) -> None:
         self._jitter = None
-        if not all(parameter.isfinite().all() for parameter in self.layers.parameters()):
+        if not all(parameter.isfinite().all() for parameter in self.layers.tensors()):
             raise InputError("The network diverged. Lower its learning_rate or weight_decay.")
 
     def _scores(self, x: Tensor) -> Tensor:
-        return self._outputs(self.inputs(x)).logsumexp(0)
+        return self.layers(self.inputs(x))
 
-    def _outputs(self, x: Tensor) -> Tensor:
-        first, *others = self.layers.parameters()
-        masked = first if self.seen is None else first * self.seen
-        sums = propagate([masked, *others], x, _ACTIVATIONS[self.activation])
-        return (sums if self.solver == "adam" else functional.logsigmoid(sums)).log_softmax(-1)
+    def _make_layers(self, stored: Mapping[str, Tensor]) -> None:
+        if self.layers is None and "layers.0.weight" in stored:
+            self.layers = self._networks(1, 2, like=stored["layers.0.weight"])
+
+    def _networks(self, features: int, classes: int, like: Tensor) -> MLPEnsemble:
+        # A gate over one member has one output, which the layer's constructor would refuse.
+        ensemble = MLPEnsemble(
+            features,
+            max(classes, 2),
+            self.copies,
+            self.hidden,
+            self.activation,
+            outputs="softmax" if self.solver == "adam" else "logistic",
+            weighted=False,
+            pooling="arithmetic",
+            seed=self.seed,
+            device=like.device,
+            dtype=like.dtype,
+        )
+        *others, weight, bias = ensemble.tensors()
+        ensemble.assign([*others, weight[..., :classes], bias[..., :classes]])
+        ensemble.centre = ensemble.spread = None  # `inputs` does that
+        return ensemble
 
     def _errors(self, parameters: Sequence[Tensor], x: Tensor, index: Tensor) -> Tensor:
-        outputs = propagate(parameters, x, _ACTIVATIONS[self.activation]).sigmoid()
+        outputs = propagate(parameters, x, ACTIVATIONS[self.activation]).sigmoid()
         return outputs - (index[:, None] == torch.arange(outputs.shape[-1], device=x.device)).to(x)
 
     def _band_masks(self, x: Tensor) -> Tensor | None:
@@ -176,7 +213,7 @@ class MLP(GradientClassifier):
         if self.copies == 1 or self.solver != "adam" or count >= x.shape[1]:
             return None
         generator = torch.Generator().manual_seed(self.seed)
-        ranks = torch.rand(self.copies, x.shape[1], 1, generator=generator).argsort(1)
+        ranks = torch.rand(self.copies, x.shape[1], 1, generator=generator, device="cpu").argsort(1)
         return (ranks < count).to(x.device)
 
     def _stopping_pixels(self, sample: Sample) -> Tensor:
@@ -194,5 +231,6 @@ class MLP(GradientClassifier):
         return torch.stack([drawn.bincount(minlength=len(sample)) for drawn in draws], 1)
 
 
-def _of_mean_one(weights: Tensor) -> Tensor:
+def of_mean_one(weights: Tensor) -> Tensor:
+    """Scale each network's pixel weights, `(N, M)`, to a mean of one."""
     return weights / weights.mean(0).clamp(min=1e-30)

@@ -1,6 +1,6 @@
 """Networks of threshold-logic units."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import torch
@@ -10,7 +10,7 @@ from torch.nn import functional
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.scale import Scale
 from hsi_torch.models.descent import GradientClassifier, Schedule
-from hsi_torch.models.neural.layers import Layers, checked_widths, propagate
+from hsi_torch.nn.dense import DenseStack, checked_widths, propagate
 from hsi_torch.stats.sample import Sample
 
 _LAST_GAIN = 20.0
@@ -49,8 +49,8 @@ class ThresholdNetwork(GradientClassifier):
         self.hidden, self.weights, self.thresholds = checked_widths(hidden), weights, thresholds
         self.starts, self.epochs, self.seed = starts, epochs, seed
         self._gain = 1.0
-        depth = len(self.hidden) + 1 if self.descends else len(self._given()) // 2
-        self.layers = Layers(depth)
+        self._depth = len(self.hidden) + 1 if self.descends else len(self._given()) // 2
+        self.layers: Any = None
 
     @property
     def descends(self) -> bool:
@@ -59,19 +59,19 @@ class ThresholdNetwork(GradientClassifier):
     def units(self) -> list[tuple[Tensor, Tensor]]:
         """Return each layer's weights `(units, inputs)` and thresholds, in the pixels' units."""
         self.check_fitted()
-        found = [parameter.detach()[0] for parameter in self.layers.parameters()]
+        found = [parameter.detach()[0] for parameter in self.layers.tensors()]
         return [(w.T, -bias[0]) for w, bias in zip(found[::2], found[1::2], strict=True)]
 
     def start(self, sample: Sample) -> Schedule:
         x = Scale().fit_sample(sample)(sample.x)
-        self.layers.initialise(
-            [sample.bands, *self.hidden, _outputs(sample)], self.starts, self.seed, x
-        )
+        widths = [sample.bands, *self.hidden, _outputs(sample)]
+        self.layers = DenseStack(widths, self.starts, self.seed, x.device, x.dtype)
         return Schedule((x, sample.index), None, self.epochs, _BATCH_SIZE, seed=self.seed)
 
     def loss(self, *batch: Tensor) -> Tensor:
         x, index = batch
-        scores = _per_class(self.layers(x, lambda sums: (self._gain * sums).sigmoid()))
+        outputs = propagate(self.layers.tensors(), x, lambda sums: (self._gain * sums).sigmoid())
+        scores = _per_class(outputs)
         return functional.cross_entropy(scores.flatten(0, 1), index.repeat(self.starts))
 
     def optimizer(self, schedule: Schedule) -> torch.optim.Optimizer:
@@ -85,7 +85,7 @@ class ThresholdNetwork(GradientClassifier):
     def finish(self, sample: Sample) -> None:
         """Fold the scaling and the gain into the weights, and keep the best start."""
         scale = Scale().fit_sample(sample)
-        found = [parameter.to(sample.x) for parameter in self.layers.parameters()]
+        found = [parameter.to(sample.x) for parameter in self.layers.tensors()]
         found[0] = found[0] / scale.spread[:, None]
         found[1] = found[1] - scale.centre[None] @ found[0]
         found[:-2] = [_LAST_GAIN * parameter for parameter in found[:-2]]
@@ -104,17 +104,26 @@ class ThresholdNetwork(GradientClassifier):
                 f"The given network has {inputs} inputs and {outputs} output units, but these "
                 f"{len(sample.classes)} classes need {sample.bands} and {_outputs(sample)}."
             )
+        self.layers = self._blank()
         self.layers.assign([parameter.to(sample.x) for parameter in given])
+
+    def _make_layers(self, stored: Mapping[str, Tensor]) -> None:
+        if self.layers is None and "layers.0.weight" in stored:
+            self.layers = self._blank(stored["layers.0.weight"].device)
+
+    def _blank(self, device: torch.device | None = None) -> DenseStack:
+        return DenseStack([1] * (self._depth + 1), 1, self.seed, device)
 
     def _scores(self, x: Tensor) -> Tensor:
         if self.descends:
-            return _per_class(self.layers(x.double(), torch.sigmoid))[0].to(x.dtype)
+            sums = propagate(self.layers.tensors(), x.double(), torch.sigmoid)
+            return _per_class(sums)[0].to(x.dtype)
         # The zeros carry NaN pixels through.
         zeros = 0 * x.sum(1, keepdim=True).expand(-1, len(self.classes))
         return zeros.scatter_add(1, self._decide(x)[:, None], torch.full_like(zeros, _CERTAINTY))
 
     def _decide(self, x: Tensor) -> Tensor:
-        return _hard_answers(list(self.layers.parameters()), x)[0]
+        return _hard_answers(self.layers.tensors(), x)[0]
 
     def _given(self) -> list[Tensor]:
         """Return the settings as the parameters of one network, or refuse them."""

@@ -47,6 +47,8 @@ def test_scattered_pixels_read_only_their_own_blocks():
     cube.block = (10, 10)
     assert cube[[0, 9, 499], [0, 9, 499]].shape == (3, 2)
     assert cube.pixels_read == 101
+    assert cube[np.arange(500), np.arange(500)].shape == (500, 2)
+    assert cube.pixels_read == 101 + 50 * 100
 
 
 def test_arrays_and_tensors_are_cubes():

@@ -95,9 +95,9 @@ def test_each_band_file_keeps_its_type_and_nodata(tmp_path):
 @pytest.mark.parametrize(
     ("shape", "profile", "message"),
     [
-        ((10, 14, 1), {}, r"b\.tif is 10 × 14 pixels, but .*a\.tif is 5 × 7"),
-        ((5, 7, 1), {"transform": UTM["transform"] @ Affine.translation(1, 0)}, "another origin"),
-        ((5, 7, 1), {"crs": "EPSG:32617"}, "another origin, pixel size or CRS"),
+        ((10, 14, 1), {"transform": None}, r"b\.tif is 10 × 14 pixels, but .*a\.tif is 5 × 7"),
+        ((5, 7, 1), {"transform": UTM["transform"] @ Affine.translation(8, 0)}, "not overlap"),
+        ((5, 7, 1), {"crs": "EPSG:32617"}, "does not overlap"),
         ((5, 7, 3), {}, "has 3 bands"),
     ],
 )

@@ -1,8 +1,11 @@
 import numpy as np
+import pyogrio
 import pytest
 import rasterio
+import shapely
 from affine import Affine
 from rasterio.crs import CRS
+from rasterio.warp import transform
 
 from hsi_torch.io.grid import Grid
 
@@ -30,5 +33,28 @@ def geotiff(tmp_path, grid):
         ) as file:
             file.write(values, 1)
         return path
+
+    return write
+
+
+@pytest.fixture
+def write(tmp_path, grid):
+    """Writes shapes that are given in pixels."""
+
+    def write(shapes, fields, name="labels.gpkg", crs="EPSG:32633", to=grid.transform, **options):
+        def place(points):
+            x, y = to @ tuple(points.T)
+            return np.transpose(transform(grid.crs, crs, x, y) if crs else (x, y))
+
+        pyogrio.raw.write(
+            tmp_path / name,
+            shapely.to_wkb(shapely.transform(shapes, place)),
+            [np.array(v, dtype=object if isinstance(v[0], str) else None) for v in fields.values()],
+            list(fields),
+            geometry_type=options.pop("kind", "Unknown"),
+            crs=crs,
+            **options,
+        )
+        return tmp_path / name
 
     return write

@@ -25,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings("error::hsi_torch.errors.InputWarning")
 )
 def test_codes_are_kept_whatever_their_type(geotiff, grid, truth, dtype, nodata):
     stored = truth.astype(dtype)
-    stored[0] = nodata or 0
+    stored[truth == 0] = nodata or 0
     labels = read_labels(geotiff(stored, nodata=nodata), grid)
     np.testing.assert_array_equal(labels.dense(), truth)
     np.testing.assert_array_equal([labels.rows, labels.cols], np.nonzero(truth))
@@ -144,3 +144,7 @@ def test_erdas_and_mat_labels_of_indian_pines(shared_data):
         read_labels(folder / "Indian_pines_gt.mat", grid).dense(), expected
     )
     assert len(read_labels(folder / "92AV3GT.GIS", grid)) == 10366
+
+
+def test_a_boolean_array_is_one_class(grid, truth):
+    np.testing.assert_array_equal(read_labels(truth > 0, grid).dense(), truth > 0)

@@ -1,46 +1,21 @@
 import json
 
 import numpy as np
-import pyogrio
 import pytest
 import shapely
 from affine import Affine
 from rasterio.features import rasterize
-from rasterio.warp import transform
 
 from hsi_torch.errors import InputError, InputWarning
 from hsi_torch.io.cubes import open_cube
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import read_labels, share_classes
+from tests.io.labels.shapes import BOXES
 
 pytestmark = [
     pytest.mark.filterwarnings("error::hsi_torch.errors.InputWarning"),
     pytest.mark.filterwarnings("ignore:'crs' was not provided"),
 ]
-BOXES = [shapely.box(3, 2, 9, 6), shapely.box(20, 10, 28, 15), shapely.box(1, 16, 4, 19)]
-
-
-@pytest.fixture
-def write(tmp_path, grid):
-    """Writes shapes that are given in pixels."""
-
-    def write(shapes, fields, name="labels.gpkg", crs="EPSG:32633", to=grid.transform, **options):
-        def place(points):
-            x, y = to @ tuple(points.T)
-            return np.transpose(transform(grid.crs, crs, x, y) if crs else (x, y))
-
-        pyogrio.raw.write(
-            tmp_path / name,
-            shapely.to_wkb(shapely.transform(shapes, place)),
-            [np.array(v, dtype=object if isinstance(v[0], str) else None) for v in fields.values()],
-            list(fields),
-            geometry_type="Unknown",
-            crs=crs,
-            **options,
-        )
-        return tmp_path / name
-
-    return write
 
 
 @pytest.mark.parametrize("crs", ["EPSG:32633", "EPSG:4326", "EPSG:3035"])

@@ -7,9 +7,9 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit, softmax
 
 from hsi_torch.errors import InputError
-from hsi_torch.models.codes.bch import bch_codewords
 from hsi_torch.models.codes.classifier import CodeClassifier
 from hsi_torch.models.codes.pairwise import PairwiseClassifier, couple
+from hsi_torch.nn.bch import bch_codewords
 from tests.contract import ClassifierContract
 from tests.synthetic import spectra
 

@@ -112,3 +112,42 @@ def test_the_boosted_vote_is_scikit_learns_adaboost():
     combiner = fitted("boosted_vote", y, sample)
     np.testing.assert_allclose(combiner.weights, peer.estimator_weights_)
     assert combined(combiner, y, sample).argmax(1).tolist() == peer.predict(x).tolist()
+
+
+@pytest.mark.parametrize("name", ["learned", "weighted"])
+def test_shrinkage_draws_the_weights_towards_equal(name):
+    y, sample = panel([2, 1, -1])
+    spreads = [
+        build(name, Combiner).fit(torch.tensor(y).log(), sample, shrinkage).weights.std()
+        for shrinkage in (1, 300, 1e6)
+    ]
+    assert spreads[0] > 1.2 * spreads[1] > 0.01 > spreads[2]
+
+
+def test_shrunk_weights_are_the_mode_under_a_dirichlet_prior():
+    y, sample = panel([2, 1.8, 1, -1])
+    right, weights = y[np.arange(len(y)), :, sample.index], np.ones(4) / 4
+    for _ in range(2000):
+        weights = ((weights * right / (right @ weights)[:, None]).sum(0) + 30 / 4) / (len(y) + 30)
+    found = build("learned", Combiner).fit(torch.tensor(y).log(), sample, 30).weights
+    np.testing.assert_allclose(found, weights, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "stored"),
+    [
+        ("weighted", {"weights": torch.tensor([0.25, 0.75], dtype=torch.float64)}),
+        (
+            "learned",
+            {
+                "gate.classes": torch.arange(2),
+                "gate.layers.0.weight": torch.ones(1, 1, 2),
+                "gate.layers.0.bias": torch.tensor([[[1.0, 3.0]]]).log(),
+            },
+        ),
+    ],
+)
+def test_weights_of_format_1_load(name, stored):
+    combiner = build(name, Combiner)
+    combiner.load_state_dict(stored)
+    assert combiner.weights.tolist() == pytest.approx([0.25, 0.75])

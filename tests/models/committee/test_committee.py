@@ -84,6 +84,14 @@ def test_boosted_stumps_enclose_a_disc_which_bagged_ones_cannot():
     assert scores["boosting"] > scores["bagging"] + 0.1
 
 
+def test_the_committees_shrinkage_reaches_its_weights():
+    free, drawn = (
+        Committee(["gaussian", ONE_BAND], "weighted", compare=[], shrinkage=pixels).fit(X, Y)
+        for pixels in (0, 1e4)
+    )
+    assert free.combiner.weights[0] > 0.7 > 0.51 > drawn.combiner.weights[0]
+
+
 def test_classes_of_one_pixel_leave_nothing_to_hold_out():
     x, y = spectra(1)
     model = Committee(["gaussian", LINEAR], "weighted").fit(x, y)
@@ -103,6 +111,7 @@ def test_the_report_sets_members_beside_combiners():
         "vote",
     )
     assert figures[1] == f"{100 * model.record.members[1]:.1f}"
+    assert section.body[-1].cells[0] == ["1: gaussian", f"{model.combiner.weights[0]:.3f}"]
 
 
 @pytest.mark.parametrize(
@@ -113,6 +122,8 @@ def test_the_report_sets_members_beside_combiners():
         ({"combiner": "gaussian"}, "cannot be used as a Combiner"),
         ({"held_out": 0.2}, "held_out"),
         ({"copies": 0}, "copies"),
+        ({"shrinkage": -1}, "shrinkage"),
+        ({"batch_folds": "yes"}, "batch_folds"),
     ],
 )
 def test_bad_settings_are_explained(settings, cause):

@@ -105,7 +105,7 @@ def test_rounding_stays_well_inside_the_margin(method, shape):
     padded, who = with_pair_sums(pixels, Work()), torch.arange(50)
     ours = torch.stack([search.discriminant(k, padded, who, Work()) for k in range(5)])
     errors = ours - (search.rule.distances(torch.tensor(x)) + search.rule.biases).T
-    assert (errors.abs() < search.classes.margin(pixels) / 10).all()
+    assert (errors.abs() < search.classes.ranges.margin(pixels.T) / 10).all()
 
 
 @pytest.mark.parametrize("d", [4, 6, 12])

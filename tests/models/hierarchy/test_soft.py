@@ -40,7 +40,7 @@ def test_descent_beats_fisher_where_classes_are_not_gaussian():
 def test_associations_move_classes_to_the_leaves_that_suit_them():
     model = SoftTree(TREE, epochs=1).fit(X, Y).soften()
     renamed = torch.tensor([0, 2, 3, 1])[Y]
-    optimizer = torch.optim.Adam([model.affinity], 0.05)
+    optimizer = torch.optim.Adam([model.layer.affinity], 0.05)
     for step in range(40):
         model.cool(step / 40)
         optimizer.zero_grad()
@@ -50,6 +50,18 @@ def test_associations_move_classes_to_the_leaves_that_suit_them():
     assert (model.predict(X) == renamed).all()
     assert model.harden().tree.nested() == [[0, 2], [1, 3]]
     assert (model.predict(X) == renamed).all()
+
+
+def test_a_tree_that_format_1_stored_soft_opens_with_its_classes_moved():
+    model = SoftTree(TREE, epochs=1).fit(X, Y)
+    state = model.state_dict()
+    old = {k.replace("layer.gates.", "head."): t for k, t in state.items()}
+    old = {k: t for k, t in old.items() if not k.startswith("layer.")}
+    renamed = torch.tensor([0, 2, 3, 1])
+    old |= {"affinity": torch.eye(4)[renamed], "temperature": torch.tensor(0.1)}
+    fresh = model.clone()
+    fresh.load_state_dict(old)
+    assert torch.equal(fresh.predict(X), renamed[model.predict(X)])
 
 
 def test_held_out_pixels_undo_a_ruinous_descent():

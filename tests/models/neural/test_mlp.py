@@ -81,6 +81,10 @@ def test_each_of_several_networks_reads_its_own_half_of_many_bands(tmp_path):
     read = torch.func.jacrev(model.opinions)(torch.tensor(x[:1]))[0, :, 0, 0] != 0
     assert read.sum(1).tolist() == [40, 40]
     assert 40 < read.any(0).sum() < 80
+    format_1 = {key.replace("layers.seen", "seen"): t for key, t in model.state_dict().items()}
+    other = model.clone()
+    other.load_state_dict(format_1)
+    assert torch.equal(other(x), model(x))
 
 
 def test_a_large_sample_gets_fewer_epochs():

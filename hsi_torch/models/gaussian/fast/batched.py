@@ -5,7 +5,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
-from hsi_torch.models.gaussian.fast.checked import CheckedPlan, matmul_dtype
+from hsi_torch.models.gaussian.fast.checked import CheckedPlan
 from hsi_torch.models.gaussian.fast.staircase import Staircase
 from hsi_torch.models.gaussian.rule import GaussianRule
 from hsi_torch.pixels import as_float
@@ -41,7 +41,7 @@ class BatchedPlan(CheckedPlan):
         stairs = self.stairs
         y = self._centred(x)
         radius = torch.linalg.vector_norm(y, dim=1)
-        scores = stairs.biases[:, None].to(y.dtype).repeat(1, len(y))
+        scores = stairs.biases[:, None].float().repeat(1, len(y))
         if self.prune and not self._rest:
             before = self.products
             self._add_dense(self.panels[:1], y, scores)
@@ -74,13 +74,13 @@ class BatchedPlan(CheckedPlan):
         y = x.new_empty(len(x), 1 + x.shape[1])
         y[:, 0] = 1
         torch.sub(x, stairs.centre[stairs.order], out=y[:, 1:]).mul_(stairs.scale[stairs.order])
-        return y.to(matmul_dtype(x.device))
+        return y.float()
 
     def _add_dense(self, panels: list[Tensor], y: Tensor, scores: Tensor) -> None:
         """Add the squares of these panels' rows to all `scores` `(C, N)`."""
         for panel in panels:
             classes, rows, columns = panel.shape
-            weights = panel.flatten(0, 1).to(y.dtype)
+            weights = panel.flatten(0, 1).float()
             block = max((_BLOCK if y.is_cpu else 2**26) // len(weights), 128)
             for pixels, total in zip(y.split(block), scores.split(block, 1), strict=True):
                 z = weights @ pixels[:, :columns].T
@@ -105,7 +105,7 @@ class BatchedPlan(CheckedPlan):
         for panel in self.panels[1:]:
             if not len(places):
                 break
-            scores.index_add_(0, places, _squares(panel.to(y.dtype), y, places))
+            scores.index_add_(0, places, _squares(panel.float(), y, places))
             self.products += panel[0].numel() * len(places)
             if limits is not None:
                 places = places[scores.take(places) <= limits.take(places)]

@@ -32,15 +32,14 @@ class CheckedPlan:
     def __call__(self, x: Tensor, codes: Tensor) -> Tensor:
         labels = codes.new_empty(len(x))
         sure = torch.empty_like(labels, dtype=torch.bool)
-        with torch.autocast(x.device.type, enabled=False):
-            for first in range(0, len(x), self.chunk):
-                some = slice(first, first + self.chunk)
-                pixels, count = x[some], len(labels[some])
-                if count % BLOCK:
-                    pixels = rearranged(pixels, _padded)
-                index, certain = (answer.flatten()[:count] for answer in self._attempt(pixels))
-                sure[some] = certain
-                torch.index_select(codes, 0, index, out=labels[some])
+        for first in range(0, len(x), self.chunk):
+            some = slice(first, first + self.chunk)
+            pixels, count = x[some], len(labels[some])
+            if count % BLOCK:
+                pixels = rearranged(pixels, _padded)
+            index, certain = (answer.flatten()[:count] for answer in self._attempt(pixels))
+            sure[some] = certain
+            torch.index_select(codes, 0, index, out=labels[some])
         for doubtful in sure.logical_not_().nonzero()[:, 0].split(self.chunk):
             pixels = rearranged(x, itemgetter(doubtful)).double()
             finite = pixels.isfinite().all(1)  # nodata can be half of a scene
@@ -66,10 +65,3 @@ class CheckedPlan:
 
 def _padded(x: Tensor) -> Tensor:
     return torch.cat([x, x[:1].expand(-len(x) % BLOCK, -1)])
-
-
-def matmul_dtype(device: torch.device) -> torch.dtype:
-    """Return float32, or float64 if the user lets float32 products run as TF32 or bfloat16."""
-    backend = {"cpu": torch.backends.mkldnn, "cuda": torch.backends.cuda}.get(device.type)
-    strict = backend is not None and backend.matmul.fp32_precision in ("none", "ieee")
-    return torch.float32 if strict else torch.float64

@@ -1,10 +1,7 @@
 """The fused CPU kernel: its plan for a model, and the call."""
 
-import functools
 import math
-import zlib
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -13,32 +10,9 @@ from torch.nn.functional import pad
 
 from hsi_torch.models.gaussian.fast.staircase import Staircase
 from hsi_torch.models.gaussian.rule import GaussianRule
+from hsi_torch.native.dispatch import GROUPS, extension, is_readable, lanes_of, threads_for
 
-try:
-    from hsi_torch.models.gaussian.fast import _kernel
-except ImportError:  # installed without a compiler
-    _kernel = None  # type: ignore[assignment]
-
-_SOURCES = Path(__file__).with_name("csrc")
-_LANES = {"avx512": 16, "avx2": 8, "portable": 4}
-_READABLE = (torch.uint8, torch.int16, torch.uint16, torch.int32, torch.float32, torch.float64)
 _PRUNED_BANDS = 12  # with fewer, a whole score costs less than a place in a list
-_GROUPS = 192  # pixels that make whole groups in every build
-_THREAD_PRODUCTS = 2**22  # dense work that pays for starting a thread
-
-
-def instruction_sets() -> list[str]:
-    """Return the builds of the kernel that this machine runs, fastest first, if any."""
-    if not _kernel or _is_stale(_SOURCES):
-        return []
-    return [name for name, lanes in _LANES.items() if _kernel.supports(lanes)]
-
-
-@functools.cache
-def _is_stale(sources: Path) -> bool:
-    """Whether the sources changed after the build, as a pull does to an editable install."""
-    code = b"".join(path.read_bytes() for path in sorted(sources.glob("*.[ch]")))
-    return bool(code) and zlib.crc32(code) != _kernel.digest()
 
 
 def project(
@@ -46,15 +20,15 @@ def project(
 ) -> np.ndarray:
     """Return the projections `(K, N or more)` or, with `gates`, the labels: see projection.py."""
     count, bands = x.shape
-    chunk = _GROUPS * min(1 + count // 4096, 8)  # a long run of pixels can be fetched ahead
+    chunk = GROUPS * min(1 + count // 4096, 8)  # a long run of pixels can be fetched ahead
     # Projections are written in whole groups of pixels, so each row has room for the last chunk.
     room = -(-count // chunk) * chunk
     out = np.empty(count, np.int64) if gates else np.empty((len(weight), room), np.float32)
-    lanes = _LANES[instruction_set or instruction_sets()[0]]
-    threads = min(torch.get_num_threads(), 1 + count * weight.numel() // _THREAD_PRODUCTS)
+    lanes = lanes_of(instruction_set)
+    threads = threads_for(count * weight.numel())
     loads = torch.arange(bands, dtype=torch.int32), centre.float(), torch.ones(bands).float()
     arrays = [tensor.contiguous().numpy(force=True) for tensor in (*loads, weight.float(), *gates)]
-    _kernel.project(x.numpy(force=True), out, lanes, threads, chunk, *arrays)
+    extension.project(x.numpy(force=True), out, lanes, threads, chunk, *arrays)
     return out
 
 
@@ -75,7 +49,7 @@ class KernelPlan:
         self, rule: GaussianRule, prune: bool | None = None, instruction_set: str | None = None
     ) -> None:
         classes, bands = rule.means.shape
-        self.lanes = _LANES[instruction_set or instruction_sets()[0]]
+        self.lanes = lanes_of(instruction_set)
         self.prune = (bands >= _PRUNED_BANDS and classes > 2) if prune is None else prune
         edges = _edges(bands, classes, self.lanes, self.prune)
         stairs = Staircase.of(rule, reorder=self.prune, in_turn=True)
@@ -90,20 +64,20 @@ class KernelPlan:
         reject = math.inf if rule.reject is None else rule.reject
         self.model = (*arrays, stairs.growth, triangular, reject, self.prune)
         # Each class needs enough pixels of a chunk to fill its batches.
-        self.chunk = _GROUPS * min(max(classes // 12, 4), 16)
+        self.chunk = GROUPS * min(max(classes // 12, 4), 16)
         self.dense_products = classes * bands * (bands + 3) // 2
         self.products = self.redone = 0
 
     def __call__(self, x: Tensor, codes: Tensor) -> Tensor:
-        if x.dtype not in _READABLE or x.data_ptr() % x.itemsize:
+        if not is_readable(x):
             chunks = x.split(max(2**20 // x.shape[1], self.chunk))
             return torch.cat([self(chunk.to(torch.float64, copy=True), codes) for chunk in chunks])
         # NumPy asks for huge pages, which makes fresh memory several times cheaper than torch's.
         labels = np.empty(len(x), np.int64)
-        threads = min(torch.get_num_threads(), 1 + len(x) * self.dense_products // _THREAD_PRODUCTS)
+        threads = threads_for(len(x) * self.dense_products)
         turns = threads * (1 + len(x) // (threads * self.chunk))  # the same number for each thread
-        chunk = _GROUPS * (1 + len(x) // (_GROUPS * turns))
-        products, redone = _kernel.classify(
+        chunk = GROUPS * (1 + len(x) // (GROUPS * turns))
+        products, redone = extension.classify(
             x.numpy(force=True), labels, self.lanes, threads, chunk, codes.numpy(), *self.model
         )
         self.products += products
@@ -125,6 +99,6 @@ def _edges(bands: int, classes: int, lanes: int, prune: bool) -> list[int]:
 
 
 def _panels(stairs: Staircase, edges: list[int], lanes: int) -> Tensor:
-    """Lay the factors out as csrc/job.h describes, `(C, ·)`."""
+    """Lay the factors out as native/csrc/job.h describes, `(C, ·)`."""
     panels = (stairs.panel(start, end).mT for start, end in pairwise(edges))
     return torch.cat([pad(panel, (-panel.shape[2] % lanes, 0)).flatten(1) for panel in panels], 1)

@@ -1,17 +1,15 @@
 """The choice among the ways to a rule's labels."""
 
-import functools
-
 import torch
 from torch import Tensor
 
-from hsi_torch.errors import warn
 from hsi_torch.models.gaussian.fast.batched import BatchedPlan
 from hsi_torch.models.gaussian.fast.checked import CheckedPlan
-from hsi_torch.models.gaussian.fast.kernel import KernelPlan, instruction_sets
+from hsi_torch.models.gaussian.fast.kernel import KernelPlan
 from hsi_torch.models.gaussian.fast.linear import LinearPlan
 from hsi_torch.models.gaussian.fast.quadratic import QuadraticPlan
 from hsi_torch.models.gaussian.rule import GaussianRule
+from hsi_torch.native.dispatch import has_kernel
 
 _PATIENCE = 8  # pixels for each band, which take the literal rule about as long as planning
 _LINEAR_BANDS = 24  # with fewer, the kernel's quadratic rule beats torch's linear one
@@ -21,7 +19,8 @@ _QUADRATIC_BANDS = 32  # with more, the features outgrow the cache, and their er
 class Plan:
     """Gives the labels of `rule.decide`, by the fastest way for the rule and its device.
 
-    The first few pixels go to the rule itself, so a small job never waits for planning.
+    The first few pixels go to the rule itself, so a small job never waits for planning. The
+    rounding bounds hold in full precision only, which the classifier that calls this sees to.
     """
 
     def __init__(self, rule: GaussianRule) -> None:
@@ -40,8 +39,7 @@ class Plan:
             self._patience -= len(x)
             if self._patience >= 0:
                 return codes[self.rule.decide(x.detach())]
-            with torch.autocast(codes.device.type, enabled=False):
-                self.fast = _fastest(self.rule)
+            self.fast = _fastest(self.rule)
         return self.fast(x, codes)
 
 
@@ -56,7 +54,7 @@ def torch_plan(rule: GaussianRule) -> CheckedPlan:
 
 def _fastest(rule: GaussianRule) -> KernelPlan | CheckedPlan:
     in_torch = not rule.means.is_cpu or (_is_linear(rule) and rule.means.shape[1] >= _LINEAR_BANDS)
-    return torch_plan(rule) if in_torch or not _has_kernel() else KernelPlan(rule)
+    return torch_plan(rule) if in_torch or not has_kernel() else KernelPlan(rule)
 
 
 def _is_linear(rule: GaussianRule) -> bool:
@@ -80,13 +78,3 @@ def _without_copies(rule: GaussianRule) -> tuple[GaussianRule, Tensor]:
         factors = rule.factors if len(rule.factors) == 1 else rule.factors[kept]
         rule = GaussianRule(rule.means[kept], factors, rule.biases[kept], rule.reject)
     return rule, torch.tensor([*kept, -1], device=factors.device)
-
-
-@functools.cache  # so that it warns once
-def _has_kernel() -> bool:
-    if not instruction_sets():
-        warn(
-            "hsi_torch's compiled kernel is missing or out of date, so Gaussian models take a "
-            "slower path to the same labels. Reinstall with GCC or Clang to build it."
-        )
-    return bool(instruction_sets())

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from hsi_torch.models.gaussian.fast import kernel
+from hsi_torch.native.dispatch import instruction_sets, is_readable
 from hsi_torch.pixels import as_float
 
 # Other types are computed in float64, which the kernel does not project in.
@@ -12,8 +13,8 @@ _NARROW = (torch.uint8, torch.int16, torch.uint16, torch.float32)
 
 def kernel_projects(x: Tensor) -> bool:
     """Whether there is a kernel, and it can read these pixels."""
-    readable = x.is_cpu and x.dtype in _NARROW and x.data_ptr() % x.itemsize == 0
-    return readable and bool(kernel.instruction_sets())
+    readable = x.is_cpu and x.dtype in _NARROW and is_readable(x)
+    return readable and bool(instruction_sets())
 
 
 @torch.no_grad()
@@ -22,7 +23,7 @@ def project(x: Tensor, centre: Tensor, weight: Tensor, build: str | None = None)
 
     Args:
         weight: W, `(K, B)`.
-        build: One of `kernel.instruction_sets()`; by default the first.
+        build: One of `instruction_sets()`; by default the first.
     """
     if not kernel_projects(x):
         x = as_float(x)

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from hsi_torch.models.gaussian.fast.checked import BLOCK, CheckedPlan, matmul_dtype
+from hsi_torch.models.gaussian.fast.checked import BLOCK, CheckedPlan
 from hsi_torch.models.gaussian.fast.staircase import UNIT, absolute_norm, covariances_of
 from hsi_torch.models.gaussian.rule import GaussianRule
 
@@ -56,7 +56,7 @@ class QuadraticPlan(CheckedPlan):
     def _attempt(self, x: Tensor) -> tuple[Tensor, Tensor]:
         size, blocks = len(self.whiten), x.double().unflatten(0, (-1, BLOCK)).mT
         # With v written out one and a half times, a strided view holds all its rotations.
-        wrapped = x.new_empty(len(blocks), size + size // 2, BLOCK, dtype=matmul_dtype(x.device))
+        wrapped = x.new_empty(len(blocks), size + size // 2, BLOCK, dtype=torch.float32)
         wrapped[:, :size] = self.shift.baddbmm(self.whiten.expand(len(blocks), -1, -1), blocks)
         wrapped[:, size:] = wrapped[:, : size // 2]
         lower = self._lower_bounds(wrapped.unfold(1, size, 1).mT)
@@ -78,7 +78,7 @@ class QuadraticPlan(CheckedPlan):
         parts, classes, _ = self.weights.shape
         room = _CACHE * torch.get_num_threads() if rotations.is_cpu else 2**26
         step = min(max(room // rotations[0].numel(), 1), len(rotations))
-        weights = self.weights.to(rotations.dtype).repeat(step, 1, 1)
+        weights = self.weights.repeat(step, 1, 1)
         features = rotations.new_empty(step, *rotations.shape[1:])
         sums = rotations.new_empty(len(rotations) * parts, classes, BLOCK)
         for v, out in zip(rotations.split(step), sums.split(step * parts), strict=True):

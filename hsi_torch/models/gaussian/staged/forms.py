@@ -25,7 +25,7 @@ class Discriminant:
         if method.form == "direct":
             self.rows = Products(factors.mT @ factors)
         elif method.winograd:
-            self.rows = WinogradProducts(factors, classes.size, triangular)
+            self.rows = WinogradProducts(factors, classes.ranges.size(), triangular)
         else:
             self.rows = Products(factors, triangular)
         self.linear = LinearPart(classes, method.winograd) if method.expanded else None
@@ -58,7 +58,9 @@ class LinearPart:
         white = classes.means[:, None] @ classes.factors.mT
         slopes = -2 * white @ classes.factors
         self.constants = classes.biases + white.square().sum((1, 2))
-        self.slopes = WinogradProducts(slopes, classes.size) if winograd else Products(slopes)
+        self.slopes = (
+            WinogradProducts(slopes, classes.ranges.size()) if winograd else Products(slopes)
+        )
 
     def __call__(self, k: int, x: Tensor, work: Work) -> Tensor:
         return self.constants[k] + self.slopes(k, x, work)[0]

@@ -17,6 +17,7 @@ from hsi_torch.models.gaussian.staged.work import Work
 
 _CHUNK_VALUES = 2**21  # large, since each class of each stage costs several calls
 _RUN = 8  # pixels in a row that pass their label on; many such runs advance together
+_EACH_ROW = slice(None), None  # picks the classes as a column
 
 
 class Search:
@@ -26,6 +27,7 @@ class Search:
     2. Compute g of I, and drop those whose lower bound is above that.
     3. Evaluate the rest.
 
+    The bounds, the test on them and the margin for rounding are those of a `RangeMask`.
     A mask `(C, N)` holds the rivals that remain, and each class is computed on just the pixels
     where it does. Every comparison allows for rounding, and close calls go to the literal rule.
     """
@@ -73,7 +75,7 @@ class Search:
 
     def _decide(self, pixels: Tensor, guess: Tensor | None, work: Work) -> Tensor:
         x = pixels - self.origin[:, None]
-        margin = self.classes.margin(x)
+        margin = self.classes.ranges.margin(x.T)
         if self.method.winograd or self.method.bounds == "winograd":
             x = with_pair_sums(x, work)
         best = torch.full_like(margin, torch.inf)
@@ -106,14 +108,13 @@ class Search:
         if first is not None:
             first, lower, upper = self._from_guess(x, first, shared, margin, work)
         else:
-            measures = [self.bounds.measure(k, x, work) for k in range(len(self.classes))]
-            lower = torch.stack([self.bounds.lower(*m, shared, work) for m in enumerate(measures)])
+            measures = self.bounds.measures(x, work)
+            lower = self.bounds.lower(_EACH_ROW, measures, shared, work)
             if self.method.first == "upper":
-                uppers = [self.bounds.upper(*m, shared, work) for m in enumerate(measures)]
-                upper, first = torch.stack(uppers).min(0)
+                upper, first = self.bounds.upper(_EACH_ROW, measures, shared, work).min(0)
             else:
                 first = lower.min(0).indices
-                own = torch.stack(measures).gather(0, first[None])[0]
+                own = measures.gather(0, first[None])[0]
                 upper = self.bounds.upper(first, own, shared, work)
         lower.scatter_(0, first[None], torch.inf)
         return first, lower.masked_fill_(self._beaten(lower, first, upper + margin), torch.inf)
@@ -163,7 +164,7 @@ class Search:
 
     def _beaten(self, lower: Tensor, first: Tensor, score: Tensor) -> Tensor:
         """Return the classes that cannot win where `first` has a g of at most `score`."""
-        beaten = lower > score
+        beaten = self.classes.ranges.beaten(lower, score)
         return beaten if self.thresholds is None else beaten | (score < self.thresholds[first].T)
 
     def _members(self, index: Tensor) -> Iterator[tuple[int, Tensor]]:

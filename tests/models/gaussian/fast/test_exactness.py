@@ -8,10 +8,14 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hsi_torch.models.gaussian.classifier import GaussianClassifier
 from hsi_torch.models.gaussian.fast.batched import BatchedPlan
-from hsi_torch.models.gaussian.fast.kernel import KernelPlan, instruction_sets
+from hsi_torch.models.gaussian.fast.kernel import KernelPlan
 from hsi_torch.models.gaussian.fast.linear import LinearPlan
 from hsi_torch.models.gaussian.fast.quadratic import QuadraticPlan
+from hsi_torch.native.dispatch import instruction_sets
+from hsi_torch.nn.gaussian import GaussianDiscriminant
+from tests.low_precision import LOWERINGS
 from tests.models.gaussian.fast.cases import (
     draw,
     labels_of,
@@ -159,19 +163,18 @@ def test_ties_go_to_the_lowest_class():
         assert set(labels_of(make(on(device, rule)), rule, x.to(device)).tolist()) == {0, 1}, name
 
 
-@pytest.mark.parametrize("device", DEVICES)
-def test_autocast_and_reduced_precision(device):
+@pytest.mark.parametrize("lowering", LOWERINGS)
+def test_the_classifier_keeps_each_plan_exact_in_lower_precision(lowering, monkeypatch):
     rule, x = close_calls()
-    before = torch.get_float32_matmul_precision()
-    with torch.autocast(device, torch.bfloat16):
-        assert_exact(rule, x.float())
-    torch.set_float32_matmul_precision("medium")
-    try:
-        assert_exact(rule, x.float())
-        # Most CPUs ignore the setting, so check too that it was heeded.
-        assert BatchedPlan(on(device, rule))._centred(x.to(device).float()).dtype == torch.float64
-    finally:
-        torch.set_float32_matmul_precision(before)
+    labels, clear = literal(rule, x.float())
+    for name, device, make in plans(rule):
+        model = GaussianClassifier()
+        model.classes, model.centre = torch.arange(len(rule.means)), rule.means.mean(0)
+        model.layer = GaussianDiscriminant.fixed(rule.means, rule.factors, rule.biases, "cholesky")
+        monkeypatch.setattr(model, "_make_plan", partial(make, on(device, rule)))
+        with LOWERINGS[lowering](device):
+            found = model.to(device).predict(x.float()).cpu()
+        assert (found != labels)[clear].sum() == 0, name
 
 
 def test_many_chunks_on_several_threads():

@@ -11,12 +11,14 @@ import torch
 
 from hsi_torch import GaussianClassifier
 from hsi_torch.errors import InputWarning
-from hsi_torch.models.gaussian.fast import Plan, kernel, plan
+from hsi_torch.models.gaussian.fast import Plan
 from hsi_torch.models.gaussian.fast.batched import BatchedPlan
-from hsi_torch.models.gaussian.fast.kernel import KernelPlan, instruction_sets
+from hsi_torch.models.gaussian.fast.kernel import KernelPlan
 from hsi_torch.models.gaussian.fast.linear import LinearPlan
 from hsi_torch.models.gaussian.fast.quadratic import QuadraticPlan
 from hsi_torch.models.gaussian.fast.staircase import covariances_of
+from hsi_torch.native import dispatch
+from hsi_torch.native.dispatch import instruction_sets
 from tests.models.gaussian.fast.cases import draw, labels_of, literal, make_rule
 
 needs_kernel = pytest.mark.skipif(not instruction_sets(), reason="installed without a compiler")
@@ -47,9 +49,9 @@ def test_planning_waits_for_enough_pixels(bands, shared, reject, kind):
 
 
 def test_without_the_kernel_it_warns_once_and_takes_torch(monkeypatch, request):
-    monkeypatch.setattr(kernel, "_kernel", None)
-    plan._has_kernel.cache_clear()
-    request.addfinalizer(plan._has_kernel.cache_clear)
+    monkeypatch.setattr(dispatch, "extension", None)
+    dispatch.has_kernel.cache_clear()
+    request.addfinalizer(dispatch.has_kernel.cache_clear)
     rules = {QuadraticPlan: make_rule(6, 4), BatchedPlan: make_rule(40, 4)}
     choosers = {kind: Plan(rule) for kind, rule in rules.items()}
     with pytest.warns(InputWarning, match="slower") as caught:
@@ -65,10 +67,10 @@ def test_without_the_kernel_it_warns_once_and_takes_torch(monkeypatch, request):
 @needs_kernel
 def test_a_build_older_than_its_sources_is_not_used(monkeypatch, tmp_path):
     for name, change, used in (("same", "", True), ("pulled", "\n", False)):
-        sources = shutil.copytree(Path(kernel.__file__).with_name("csrc"), tmp_path / name)
+        sources = shutil.copytree(Path(dispatch.__file__).with_name("csrc"), tmp_path / name)
         with (sources / "job.h").open("a") as header:
             header.write(change)
-        monkeypatch.setattr(kernel, "_SOURCES", sources)
+        monkeypatch.setattr(dispatch, "_SOURCES", sources)
         assert bool(instruction_sets()) == used
 
 

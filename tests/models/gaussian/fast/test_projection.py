@@ -1,8 +1,8 @@
 import pytest
 import torch
 
-from hsi_torch.models.gaussian.fast.kernel import instruction_sets
 from hsi_torch.models.gaussian.fast.projection import likeliest_class, project
+from hsi_torch.native.dispatch import instruction_sets
 
 
 @pytest.mark.parametrize("instruction_set", instruction_sets() or [None])

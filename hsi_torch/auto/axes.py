@@ -1,0 +1,56 @@
+"""The directions in which the members of `auto` look at a spectrum."""
+
+import torch
+from torch import Tensor
+
+from hsi_torch.features.components import MNF
+from hsi_torch.features.transform import Projection
+from hsi_torch.stats.sample import Sample
+
+_RUNS = 40
+_BANDS = 256
+_COMPONENTS = 32
+
+
+class Axes(Projection):
+    """Sets some linear views of the standardised bands side by side.
+
+    - `mnf`: 32 MNF components of the scene.
+    - `runs`: the means of 40 equal runs of bands, which have less noise.
+    - `bands`: all of them; more than 256 are averaged down to that.
+
+    A table has no `mnf`, and `runs` are the `bands` if there are few.
+
+    Attributes:
+        columns: Where each view lies among the features. Only a fit knows this.
+    """
+
+    def _fit(self, sample: Sample) -> None:
+        x = sample.surveyed
+        self.centre, deviation = x.mean(0), x.std(0, correction=0)
+        unit = deviation.where(deviation > 1e-9 * self.centre.abs(), 1)
+        views = {"runs": _runs(unit, _RUNS)}
+        if sample.scene is not None:
+            scaled = sample.after(lambda x: (x - self.centre.to(x.dtype)) / unit.to(x.dtype))
+            views = {"mnf": MNF(_COMPONENTS).fit_sample(scaled).weight, **views}
+        if sample.bands > _RUNS:
+            views["bands"] = _runs(unit, _BANDS)
+        self.weight = torch.cat(list(views.values()), 1) / unit[:, None]
+        self.columns: dict[str, range] = {}
+        start = 0
+        for name, view in views.items():
+            self.columns[name] = range(start, start := start + view.shape[1])
+
+    def combined(self, mixture: Tensor) -> "Axes":
+        """Return axes that give `self(x)[..., :F] @ mixture`, for a mixture `(F, K)`."""
+        axes = Axes()
+        axes.centre, axes.weight = self.centre, self.weight[:, : len(mixture)] @ mixture
+        return axes
+
+
+def _runs(like: Tensor, most: int) -> Tensor:
+    """Return the matrix that averages the bands `(B,)` down to at most so many."""
+    bands, count = len(like), min(len(like), most)
+    run = torch.arange(bands, device=like.device) * count // bands
+    inside = (run[:, None] == torch.arange(count, device=like.device)).to(like)
+    return inside / inside.sum(0)

@@ -1,0 +1,92 @@
+"""All the steps of a taught `auto` in one pass of the C kernel. Its modules are the torch twin."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from hsi_torch.auto.axes import Axes
+from hsi_torch.auto.student import Student
+from hsi_torch.features.logarithm import Logarithm
+from hsi_torch.native.dispatch import (
+    GROUPS,
+    extension,
+    has_kernel,
+    is_readable,
+    lanes_of,
+    threads_for,
+)
+from hsi_torch.pipeline import Pipeline
+from hsi_torch.spatial.smoothing import FLOOR
+from hsi_torch.spatial.surroundings import Surroundings
+
+_STRIP = 3 * GROUPS  # columns with their margins: wider strips fall out of the cache
+
+
+@dataclass(frozen=True)
+class Fused:
+    """The parts of a model that the kernel can run. Their tensors are read anew at each call."""
+
+    model: Pipeline
+    logarithm: Logarithm
+    axes: Axes
+    surroundings: Surroundings | None
+    student: Student
+
+    @classmethod
+    def of(cls, model: Pipeline) -> Self | None:
+        """Return those of a fitted `auto` that has no steps of the user's, if it is on a CPU."""
+        student, *_ = model.classifier.get_submodule("members").children()
+        if not (isinstance(student, Student) and model.centre.is_cpu and has_kernel()):
+            return None
+        logarithm, axes, *rest = model.features
+        return cls(model, logarithm, axes, rest[0] if rest else None, student)
+
+    def __call__(
+        self, image: Tensor, scores: bool, instruction_set: str | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """Return places in `classes` `(H, W)`, and float32 log-posteriors `(H, W, C or 0)`."""
+        height, width = image.shape[:2]
+        index = np.empty((height, width), np.int64)
+        found = np.empty((height, width, len(self.student.classes) * scores), np.float32)
+        if index.size:
+            image = image if is_readable(image) else image.to(torch.float64, copy=True)
+            layers = (self.axes.weight, self.student.first, self.student.second)
+            threads = threads_for(index.size * sum(layer.numel() for layer in layers))
+            extension.map_image(
+                *(image.numpy(force=True), index, found, lanes_of(instruction_set), threads),
+                *_block(height, width, self.model.halo, threads),
+                *self._settings(),
+                *(tensor.contiguous().numpy(force=True) for tensor in self._tensors()),
+            )
+        return torch.from_numpy(index), torch.from_numpy(found)
+
+    def _settings(self) -> tuple[int, int, float, float]:
+        model, levels = self.model, self.surroundings.levels if self.surroundings else []
+        smoothing = (len(model.smoothing[0].strides), FLOOR) if model.smoothing else (0, 0.0)
+        sharpness = 1.0 if model.sharpness is None else float(model.sharpness)
+        return sum(1 << level for level in (0, *levels)), *smoothing, sharpness
+
+    def _tensors(self) -> list[Tensor]:
+        """Return the arrays of an `Image` of native/csrc/job.h."""
+        model, logarithm, student = self.model, self.logarithm, self.student
+        places = torch.full((model.bands,), len(model.kept))
+        places[model.kept] = torch.arange(len(model.kept))
+        loads = (logarithm.origin, 1 / logarithm.knee)
+        origin, scale = (torch.nn.functional.pad(each, (0, 1))[places] for each in loads)
+        edges = torch.empty(0)
+        if model.smoothing:  # the surroundings have the same edges
+            edges = model.smoothing[0].edges.weights / model.smoothing[0].edges.tolerance
+        network = (student.centre, student.radial, student.first, student.second)
+        floats = (origin, scale, self.axes.centre, self.axes.weight.T, edges, *network)
+        return [places.int(), *(tensor.float() for tensor in floats)]
+
+
+def _block(height: int, width: int, halo: int, threads: int) -> tuple[int, int]:
+    """Return the rows and columns of blocks, of which each thread gets as many."""
+    strips = math.ceil(width / (_STRIP - 2 * halo))
+    parts = min(threads // math.gcd(strips, threads), height)
+    return math.ceil(height / parts), math.ceil(width / strips)

@@ -1,0 +1,106 @@
+"""A small network that learns to answer as a slow classifier does."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from hsi_torch.errors import check_number
+from hsi_torch.models.descent import GradientClassifier, Schedule
+from hsi_torch.stats.sample import Sample
+
+_BATCH = 256
+_STEPS = 1000
+_RATE = 0.02
+_DAMP = 0.01
+_SEEN = 0.999  # of the lesson's pixels, which lie within the radius
+_LABEL_ODDS = 6.0
+
+
+class Student(GradientClassifier):
+    """A·x + B·relu(W·x + b) + c, faded by (R/r)⁴ where the pixel's radius r exceeds R.
+
+    It is fitted to a teacher's scores on many pixels, labelled or not. A network grows ever surer
+    away from what it has seen. So r is the distance from the mean of the lesson, in deviations,
+    and R that within which the lesson lies. Beyond it the scores fade to those of chance.
+
+    Args:
+        hidden: The width of the hidden layer.
+
+    Attributes:
+        lesson: Pixels `(N, F)` and the teacher's scores `(N, C)`, which the next fit uses up.
+            Without them it learns from the labels.
+        first: W and b, `(hidden, F + 1)`.
+        second: A, c and B, `(C, F + 1 + hidden)`.
+        radial: The weight of each feature's square in (r/R)².
+    """
+
+    first: nn.Parameter
+    second: nn.Parameter
+    radial: Tensor
+
+    def __init__(self, hidden: int = 64, seed: int = 0) -> None:
+        super().__init__()
+        check_number("hidden", hidden, least=1, most=4096, whole=True)
+        check_number("seed", seed, whole=True)
+        self.hidden, self.seed = hidden, seed
+        self.lesson: tuple[Tensor, Tensor] | None = None
+        self.declare("radial", parameters=("first", "second"))
+
+    @property
+    def scratch(self) -> int:
+        return 2 * self.bands + self.hidden + len(self.classes)
+
+    def start(self, sample: Sample) -> Schedule:
+        labels = _LABEL_ODDS * nn.functional.one_hot(sample.index, len(sample.classes))
+        x, scores = self.lesson or (sample.x, labels)
+        x, self.lesson = x.double(), None
+        self.centre = x.mean(0)
+        x = x - self.centre
+        variances = x.square().mean(0)
+        radial = torch.where(variances > 1e-12 * variances.max(), 1 / variances, 0)
+        seen = (x.square() @ radial).quantile(_SEEN)
+        labelled = ((sample.x - self.centre).square() @ radial).max()
+        self.radial = radial / seen.maximum(labelled).clamp(min=1e-30)
+
+        # It trains on nearly white features. `finish` folds this matrix into the layers.
+        scaled = x * radial.sqrt()
+        spreads, turn = torch.linalg.eigh(scaled.T @ scaled / len(x))
+        self._whitening = radial.sqrt()[:, None] * turn / (spreads + _DAMP).sqrt()
+        inputs = nn.functional.pad(x @ self._whitening, (0, 1), value=1).float()
+
+        generator = torch.Generator().manual_seed(self.seed)
+        first = torch.randn(self.hidden, inputs.shape[1], generator=generator)
+        self.first = nn.Parameter(first.to(x.device) / inputs.shape[1] ** 0.5)
+        # The linear part starts as the least-squares fit, which is often most of the answer.
+        scores = scores.float()
+        system = inputs.T @ inputs
+        system.diagonal().add_(1e-4 * len(x))
+        linear = torch.linalg.solve(system, inputs.T @ (scores - scores.mean(1, keepdim=True)))
+        self.second = nn.Parameter(nn.functional.pad(linear.T, (0, self.hidden)).contiguous())
+        epochs = math.ceil(_STEPS / math.ceil(len(x) / _BATCH))
+        return Schedule((inputs, scores.softmax(1)), None, epochs, _BATCH, seed=self.seed)
+
+    def loss(self, *batch: Tensor) -> Tensor:
+        return nn.functional.cross_entropy(self._network(batch[0]), batch[1])
+
+    def optimizer(self, schedule: Schedule) -> torch.optim.Optimizer:
+        return torch.optim.Adam(self.parameters(), _RATE, betas=(0.9, 0.99))
+
+    def anneal(self, optimizer: torch.optim.Optimizer, progress: float) -> None:
+        optimizer.param_groups[0]["lr"] = _RATE * (1 + math.cos(math.pi * progress)) / 2
+
+    @torch.no_grad()
+    def finish(self, sample: Sample) -> None:
+        whitening = self.__dict__.pop("_whitening")
+        for layer in (self.first, self.second):
+            layer[:, : self.bands] = layer[:, : self.bands].double() @ whitening.T
+
+    def _scores(self, x: Tensor) -> Tensor:
+        x = x - self.centre.to(x.dtype)
+        excess = (x.square() @ self.radial.to(x.dtype)).clamp(min=1)
+        return self._network(nn.functional.pad(x, (0, 1), value=1)) / excess[:, None].square()
+
+    def _network(self, inputs: Tensor) -> Tensor:
+        hidden = (inputs @ self.first.to(inputs.dtype).T).relu()
+        return torch.cat([inputs, hidden], 1) @ self.second.to(inputs.dtype).T

@@ -1,0 +1,88 @@
+"""Cubes that show another cube's pixels: some of its bands, or all on another grid."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hsi_torch.io.cubes.cube import Cube, Loaded
+from hsi_torch.io.cubes.missing import also_missing
+from hsi_torch.io.grid import Grid
+
+# From rows and columns of a grid, which broadcast, to those of a source. Outside it is no data.
+Lookup = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+_BLOCK = 256
+_SPARSE = 4  # A source window with this many times the pixels that are wanted is read in parts.
+
+
+class _View(Cube):
+    def __init__(self, source: Cube, grid: Grid | None, bands: np.ndarray) -> None:
+        size = source.shape[:2] if grid is None else (grid.height, grid.width)
+        super().__init__(source.name, source.paths, (*size, len(bands)), source.dtype)
+        self.source, self._grid = source, grid
+        self.block, self.nodata, self.legend = source.block, source.nodata, source.legend
+        for name in ("wavelengths", "good_bands", "gain", "offset"):
+            values = getattr(source, name)
+            setattr(self, name, None if values is None else values[bands])
+        self.band_names = source.band_names and [source.band_names[band] for band in bands]
+
+    def _locate(self) -> Grid:
+        return self._grid or self.source.grid
+
+    def _window(self, rows: slice, cols: slice) -> np.ndarray:
+        return self._load(rows, cols)[0]
+
+
+class BandsView(_View):
+    """A cube's bands in another order, or some of them."""
+
+    def __init__(self, source: Cube, bands: np.ndarray) -> None:
+        super().__init__(source, None, bands)
+        self._bands = bands
+
+    def _load(self, rows: Any, cols: Any) -> Loaded:
+        pixels, missing = self.source.load(rows, cols)
+        return pixels[..., self._bands], None if missing is None else missing[..., self._bands]
+
+
+class GridView(_View):
+    """A cube on another grid. Each pixel is one of the source's, so no spectrum is a mixture."""
+
+    def __init__(self, source: Cube, grid: Grid, lookup: Lookup) -> None:
+        super().__init__(source, grid, np.arange(source.shape[2]))
+        self._lookup = lookup
+        self.block = min(_BLOCK, grid.height), min(_BLOCK, grid.width)
+
+    def _load(self, rows: Any, cols: Any) -> Loaded:
+        down, across = np.arange(self.shape[0])[rows], np.arange(self.shape[1])[cols]
+        if isinstance(rows, slice) or isinstance(cols, slice):
+            down = np.reshape(down, np.shape(down) + (1,) * np.ndim(across))
+        down, across = np.broadcast_arrays(*self._lookup(down, across))
+        height, width, bands = self.source.shape
+        inside = (down >= 0) & (down < height) & (across >= 0) & (across < width)
+        if inside.size and inside.all():
+            return self._gather(down, across)
+        pixels = np.full((*inside.shape, bands), self._filler(), self.dtype)
+        missing = None
+        if inside.any():
+            pixels[inside], gaps = self._gather(down[inside], across[inside])
+            if gaps is not None:
+                missing = np.zeros(pixels.shape, bool)
+                missing[inside] = gaps
+        return pixels, also_missing(pixels, missing, ~inside[..., None])
+
+    def _gather(self, rows: np.ndarray, cols: np.ndarray) -> Loaded:
+        top, left, bottom, right = rows.min(), cols.min(), rows.max() + 1, cols.max() + 1
+        if (bottom - top) * (right - left) > _SPARSE * rows.size:
+            return self.source.load(rows, cols)
+        pixels, missing = self.source.load(slice(top, bottom), slice(left, right))
+        at = rows - top, cols - left
+        return pixels[at], None if missing is None else missing[at]
+
+    def _filler(self) -> float:
+        """Return what indexing shows where the source has no pixel."""
+        if self.dtype.kind == "f":
+            return np.nan
+        limits = np.iinfo(np.uint8 if self.dtype == bool else self.dtype)
+        return self.nodata if self.nodata and limits.min <= self.nodata <= limits.max else 0
