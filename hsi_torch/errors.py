@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from hsi_torch.progress import listening
+from hsi_torch.core.progress import listening
 
 
 class InputError(ValueError):

@@ -6,16 +6,16 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Spec, build, build_all
+from hsi_torch.core.pixels import as_float, has_data, rearranged, take_bands
+from hsi_torch.core.progress import tracked
 from hsi_torch.errors import InputError, check_choice, silence
 from hsi_torch.features.transform import Transform
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.part import Spec, build, build_all
-from hsi_torch.pixels import as_float, has_data, rearranged, take_bands
-from hsi_torch.progress import tracked
+from hsi_torch.samples.sample import Sample
+from hsi_torch.samples.screening import complete_pixels, usable_bands
+from hsi_torch.samples.validation import matched_sharpness, near_and_far_folds
 from hsi_torch.spatial.step import Smoother, SpatialTransform, check_image
-from hsi_torch.stats.sample import Sample
-from hsi_torch.stats.screening import complete_pixels, usable_bands
-from hsi_torch.stats.validation import matched_sharpness, near_and_far_folds
 
 _CALIBRATION_FOLDS = 3
 

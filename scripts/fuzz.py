@@ -27,7 +27,7 @@ from affine import Affine
 from rasterio.crs import CRS
 
 import hsi_torch as hsi
-from hsi_torch.configs import make_model
+from hsi_torch.core.configs import make_model
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import read_labels
 from hsi_torch.io.model_file import pack, unpack

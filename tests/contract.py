@@ -9,7 +9,7 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 
 import hsi_torch as hsi
 from hsi_torch.errors import NotFittedError
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 from tests.low_precision import LOWERINGS, all_lowered
 from tests.simulated_gpu import GPU, SimulatedGpu
 from tests.synthetic import CODES, spectra

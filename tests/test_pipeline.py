@@ -4,7 +4,7 @@ import torch
 
 import hsi_torch as hsi
 from hsi_torch.io.cubes import Cube
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 from tests.synthetic import scene, spectra
 
 TEXTURE = {"kind": "texture", "size": 5}

@@ -5,9 +5,9 @@ import pytest
 import torch
 
 import hsi_torch as hsi
-from hsi_torch.configs import choices
+from hsi_torch.core.configs import choices
+from hsi_torch.core.registry import class_named, locations
 from hsi_torch.features.transform import Transform
-from hsi_torch.registry import class_named, locations
 from hsi_torch.stats.covariance import CovarianceEstimator
 from tests.simulated_gpu import GPU, SimulatedGpu
 from tests.synthetic import scene

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from hsi_torch.features.components import MNF
 from hsi_torch.features.transform import Projection
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 _RUNS = 40
 _BANDS = 256

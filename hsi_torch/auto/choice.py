@@ -14,13 +14,13 @@ from hsi_torch.auto.candidates import Candidate, fisher
 from hsi_torch.auto.linear import Centroids
 from hsi_torch.auto.outlook import LEVELS, Outlook
 from hsi_torch.auto.pool import bounded
+from hsi_torch.core.part import Part
+from hsi_torch.core.progress import tracked
 from hsi_torch.errors import silence
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.part import Part
 from hsi_torch.pipeline import Pipeline
-from hsi_torch.progress import tracked
-from hsi_torch.stats.sample import Sample
-from hsi_torch.stats.validation import fields, matched_sharpness, near_and_far_rounds
+from hsi_torch.samples.sample import Sample
+from hsi_torch.samples.validation import fields, matched_sharpness, near_and_far_rounds
 
 _SHARE_STRENGTH = 3
 _LEVEL_STRENGTH = 20

@@ -5,7 +5,7 @@ from torch import Tensor
 from hsi_torch.auto.metric import class_means
 from hsi_torch.auto.ridge import SLOPE
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 class Centroids(Classifier):

@@ -5,9 +5,9 @@ from torch import Tensor
 from hsi_torch.errors import check_choice, check_number
 from hsi_torch.features.scale import Scale
 from hsi_torch.features.transform import Projection
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.covariance import spherical
 from hsi_torch.stats.factors import leading_directions
-from hsi_torch.stats.sample import Sample
 from hsi_torch.stats.shrinkage import oas_intensity
 
 _LEAST_WITHIN = 1e-4  # of a band's whole variance; a few pixels of a class may well be equal

@@ -20,17 +20,17 @@ from hsi_torch.auto.outlook import Outlook
 from hsi_torch.auto.pool import Pool
 from hsi_torch.auto.student import Student
 from hsi_torch.auto.teaching import distil
+from hsi_torch.core.part import FittedParts, Spec, build_all
+from hsi_torch.core.pixels import as_float
+from hsi_torch.core.progress import report
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.transform import Transform
-from hsi_torch.part import FittedParts, Spec, build_all
 from hsi_torch.pipeline import Pipeline
-from hsi_torch.pixels import as_float
-from hsi_torch.progress import report
+from hsi_torch.samples.sample import Sample
+from hsi_torch.samples.thinning import thinned
 from hsi_torch.spatial.edges import reach
 from hsi_torch.spatial.smoothing import EdgeAware
 from hsi_torch.spatial.step import Smoother
-from hsi_torch.stats.sample import Sample
-from hsi_torch.stats.thinning import thinned
 
 _MOST_CLASSES = 1000
 

@@ -8,9 +8,9 @@ from hsi_torch.auto.axes import Axes
 from hsi_torch.features.logarithm import Logarithm
 from hsi_torch.features.select import Select
 from hsi_torch.features.transform import Transform
+from hsi_torch.samples.sample import Sample
 from hsi_torch.spatial.edges import GUIDE_COMPONENTS, Edges
 from hsi_torch.spatial.surroundings import Surroundings
-from hsi_torch.stats.sample import Sample
 
 LEVELS = 3
 

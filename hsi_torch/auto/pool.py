@@ -6,10 +6,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import FittedParts, Spec, build
 from hsi_torch.errors import InputError
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.part import FittedParts, Spec, build
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 _LEAST = -60.0
 

@@ -5,8 +5,8 @@ from torch import Tensor
 
 from hsi_torch.errors import check_number
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.stats.sample import Sample
-from hsi_torch.stats.thinning import thin
+from hsi_torch.samples.sample import Sample
+from hsi_torch.samples.thinning import thin
 
 SLOPE = 12.0  # log-odds for each unit of f; about what cross-validation tends to find
 _JITTER = 1e-3  # keeps the weights of nearly equal landmarks small enough for float32

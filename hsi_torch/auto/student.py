@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from hsi_torch.errors import check_number
 from hsi_torch.models.descent import GradientClassifier, Schedule
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 _BATCH = 256
 _STEPS = 1000

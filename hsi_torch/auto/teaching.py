@@ -8,12 +8,12 @@ from torch import Tensor
 
 from hsi_torch.auto.outlook import Outlook
 from hsi_torch.auto.student import Student
+from hsi_torch.core.pixels import has_data
 from hsi_torch.features.transform import Transform
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.pixels import has_data
+from hsi_torch.samples.sample import Sample
+from hsi_torch.samples.thinning import thin
 from hsi_torch.spatial.surroundings import Surroundings
-from hsi_torch.stats.sample import Sample
-from hsi_torch.stats.thinning import thin
 
 _SCENE_PIXELS = 16_384
 _NEARBY_PIXELS = 6144

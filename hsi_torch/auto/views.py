@@ -9,8 +9,8 @@ from hsi_torch.errors import check_choice
 from hsi_torch.features.components import MNF
 from hsi_torch.features.scale import Scale
 from hsi_torch.features.transform import Transform
+from hsi_torch.samples.sample import Sample
 from hsi_torch.spatial.edges import GUIDE_COMPONENTS, Edges, reach, spread
-from hsi_torch.stats.sample import Sample
 
 _RUNS = {"bands": 256, "runs": 40}
 _LEVELS = {"mnf": 0, "close": 1, "wide": 3}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hsi_torch.bands.wavelengths import named_wavelengths
-from hsi_torch.profile import BandProfile
+from hsi_torch.core.profile import BandProfile
 
 if TYPE_CHECKING:
     from torch import Tensor

@@ -7,7 +7,7 @@ import numpy as np
 from hsi_torch.bands.bands import Bands
 from hsi_torch.bands.matching import match_bands
 from hsi_torch.bands.wavelengths import named_wavelengths
-from hsi_torch.profile import BandProfile
+from hsi_torch.core.profile import BandProfile
 
 
 def column_names(x: Any) -> list[str] | None:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from hsi_torch.cli.command import Command, Config
 from hsi_torch.cli.console import plain_warnings
+from hsi_torch.core.lists import listed
 from hsi_torch.errors import InputError, check_choice
-from hsi_torch.lists import listed
 
 if TYPE_CHECKING:
     from hsi_torch.evaluation import Results
@@ -36,12 +36,13 @@ def evaluate(config: Config) -> None:
     folder = Path(config["out"]).expanduser()
     _check_folder(folder, config["overwrite"])
 
-    from hsi_torch.evaluation import summary_lines, write_results
+    from hsi_torch.evaluation import summary_lines
     from hsi_torch.io.atomic import atomic_folder
+    from hsi_torch.report import write_results
 
     with plain_warnings() as warnings, atomic_folder(folder, last="metrics.json") as staging:
         if config["model"]:
-            from hsi_torch.training.evaluation import evaluate_model
+            from hsi_torch.workflows.evaluation import evaluate_model
 
             results = evaluate_model(config)
         else:
@@ -58,7 +59,7 @@ def _names(files: str | list[str]) -> str:
 
 
 def _evaluate_map(config: Config) -> "Results":
-    from hsi_torch.evaluation.maps import score_map
+    from hsi_torch.evaluation.map_scoring import score_map
     from hsi_torch.io.cubes import Reading, open_image, open_raster
     from hsi_torch.io.labels import label_options, read_labels
 

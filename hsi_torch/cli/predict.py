@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from hsi_torch.cli.command import Command, Config
 from hsi_torch.cli.console import plain_warnings
 from hsi_torch.cli.progress import progress_bar
+from hsi_torch.core.lists import listed
 from hsi_torch.errors import InputError, check_choice
-from hsi_torch.lists import listed
 
 if TYPE_CHECKING:
     from hsi_torch.inference.ranks import Ranks

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from hsi_torch.cli.command import Command, Config
 from hsi_torch.cli.console import is_first_rank, plain_warnings, say
-from hsi_torch.configs import choices
+from hsi_torch.core.configs import choices
 from hsi_torch.errors import InputError, check_choice, check_number, warn
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def _train(config: Config) -> None:
 
     from hsi_torch.data.sources import load_data
     from hsi_torch.pipeline import as_pipeline
-    from hsi_torch.training.folder import check_folder
+    from hsi_torch.workflows.run_folder import check_folder
 
     with plain_warnings() as warnings:
         model = as_pipeline(
@@ -67,7 +67,7 @@ def _train(config: Config) -> None:
 
         # Lightning takes seconds to import, so all that can be refused is refused before it.
         from hsi_torch.evaluation import summary_lines
-        from hsi_torch.training.run import run_training
+        from hsi_torch.workflows.training import run_training
 
         metrics = run_training(config, model, data, pairs, warnings, say)
     if metrics is not None:
@@ -91,7 +91,7 @@ def _split_rule(settings: Config, overridden: bool) -> "Split":
 
 
 def _summarise(folder: Path, runs: list[Path]) -> None:
-    from hsi_torch.evaluation import write_sweep
+    from hsi_torch.report import write_sweep
 
     write_sweep(runs, folder)
     print(f"Summary of {len(runs)} runs: {(folder / 'summary.html').absolute()}")

@@ -9,6 +9,8 @@ import torch
 from torch import Tensor, nn
 from torch.utils.data import Dataset
 
+from hsi_torch.core.part import Spec
+from hsi_torch.core.pixels import as_pixels
 from hsi_torch.data.inputs import Inputs, cut_patches
 from hsi_torch.data.network import NetworkClassifier
 from hsi_torch.data.scenes import labelled_scene
@@ -17,8 +19,6 @@ from hsi_torch.errors import InputError, check_choice, check_number, silence
 from hsi_torch.features.transform import Transform
 from hsi_torch.io.cubes import CubeSource
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.part import Spec
-from hsi_torch.pixels import as_pixels
 
 
 class SceneDataset(Dataset[tuple[Tensor, Tensor]]):

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError
-from hsi_torch.legend import Legend
 
 _NAMES = (
     "Alfalfa",

@@ -7,14 +7,14 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from hsi_torch.core.legend import Legend
+from hsi_torch.core.part import Spec, build, build_all
+from hsi_torch.core.pixels import has_data
+from hsi_torch.core.profile import BandProfile
 from hsi_torch.errors import InputError
 from hsi_torch.features.transform import Transform
-from hsi_torch.legend import Legend
-from hsi_torch.part import Spec, build, build_all
 from hsi_torch.pipeline import Pipeline
-from hsi_torch.pixels import has_data
-from hsi_torch.profile import BandProfile
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)

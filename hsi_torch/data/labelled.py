@@ -8,6 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from hsi_torch.core.legend import Legend
+from hsi_torch.core.limits import check_memory
+from hsi_torch.core.pixels import as_pixels
+from hsi_torch.core.profile import BandProfile
 from hsi_torch.data.overlaps import join_scenes
 from hsi_torch.data.sites import Sites
 from hsi_torch.data.splits import Split
@@ -16,13 +20,9 @@ from hsi_torch.io.cubes import Cube
 from hsi_torch.io.cubes.matching import bands_of, with_bands
 from hsi_torch.io.labels import Labels
 from hsi_torch.io.tables import Table
-from hsi_torch.legend import Legend
-from hsi_torch.limits import check_memory
-from hsi_torch.pixels import as_pixels
-from hsi_torch.profile import BandProfile
-from hsi_torch.stats.sample import Sample
-from hsi_torch.stats.scene import Scene
-from hsi_torch.stats.screening import complete_pixels, present_bands
+from hsi_torch.samples.sample import Sample
+from hsi_torch.samples.scene import Scene
+from hsi_torch.samples.screening import complete_pixels, present_bands
 
 _SCALE_PIXELS = 1000
 _SCALE_RATIO = 50  # more than that of bright land to water

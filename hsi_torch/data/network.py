@@ -6,11 +6,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.pixels import as_float, has_data
 from hsi_torch.data.inputs import Inputs, cut_patches
 from hsi_torch.errors import InputError
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.pixels import as_float, has_data
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 _WIDTH = 256  # a guess at the values that a network holds for each pixel of its input
 _CHUNK_VALUES = 2**23

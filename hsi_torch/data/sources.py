@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.data.example import LEGEND, indian_pines_files
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.errors import InputError, check_choice, silence, warn
 from hsi_torch.io.cubes import Cube, Reading, open_image
-from hsi_torch.io.envi_files import distinct_rasters
+from hsi_torch.io.envi.files import distinct_rasters
 from hsi_torch.io.labels import (
     Labels,
     label_grid,
@@ -28,7 +29,6 @@ from hsi_torch.io.labels.shapes import IdleShapesWarning
 from hsi_torch.io.labels.vectors import SUFFIXES, name_files
 from hsi_torch.io.paths import find_paths
 from hsi_torch.io.tables import read_table
-from hsi_torch.legend import Legend
 
 
 def load_data(config: Mapping[str, Any]) -> LabelledData:

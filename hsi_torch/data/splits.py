@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.data.sites import Sites
 from hsi_torch.errors import InputError, check_choice, check_number, warn
 from hsi_torch.io.labels import list_classes
-from hsi_torch.legend import Legend
 
 _FEWEST_TRAINING_PIXELS = 3
 

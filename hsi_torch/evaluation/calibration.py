@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hsi_torch.evaluation.measures import ratio
+from hsi_torch.evaluation.confusion import ratio
 
 
 @dataclass(frozen=True, eq=False)

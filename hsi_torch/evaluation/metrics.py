@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hsi_torch.evaluation.calibration import reliability
-from hsi_torch.evaluation.measures import Confusion, ratio
+from hsi_torch.evaluation.confusion import Confusion, ratio
 from hsi_torch.evaluation.results import Results, Trial
 from hsi_torch.evaluation.uncertainty import (
     effective_count,

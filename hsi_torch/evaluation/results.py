@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.data.sites import Sites
 from hsi_torch.evaluation.areas import Areas
-from hsi_torch.evaluation.measures import Confusion
+from hsi_torch.evaluation.confusion import Confusion
 from hsi_torch.io.cubes import Cube
-from hsi_torch.legend import Legend
 
 if TYPE_CHECKING:
     from hsi_torch.models.classifier import Classifier

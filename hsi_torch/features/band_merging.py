@@ -7,9 +7,9 @@ from torch import Tensor
 
 from hsi_torch.errors import check_number
 from hsi_torch.features.transform import Projection
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.ancestor import Ancestor
 from hsi_torch.stats.covariance import variances
-from hsi_torch.stats.sample import Sample
 
 
 class BandMerging(Projection):

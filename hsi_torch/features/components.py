@@ -9,9 +9,9 @@ from torch import Tensor
 
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.transform import Projection
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.factors import leading_directions
 from hsi_torch.stats.moments import Moments
-from hsi_torch.stats.sample import Sample
 from hsi_torch.stats.shrinkage import band_variances
 
 

@@ -2,8 +2,8 @@
 
 from hsi_torch.errors import check_number
 from hsi_torch.features.transform import Projection
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.factors import leading_directions
-from hsi_torch.stats.sample import Sample
 from hsi_torch.stats.shrinkage import stable_pooled
 
 

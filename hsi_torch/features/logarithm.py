@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from hsi_torch.features.transform import Transform
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 _KNEE = 0.1  # of a band's mean size
 _ONE_SIDED = 0.8  # the least mean of a band of light, as a share of its mean size

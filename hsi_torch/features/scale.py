@@ -5,7 +5,7 @@ from torch import Tensor
 
 from hsi_torch.errors import check_choice, check_number
 from hsi_torch.features.transform import Transform
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 class Scale(Transform):

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.transform import Transform
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 class Select(Transform):

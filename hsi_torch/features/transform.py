@@ -5,11 +5,11 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Part
+from hsi_torch.core.pixels import as_float, as_pixels, check_bands
 from hsi_torch.errors import NotFittedError
-from hsi_torch.part import Part
-from hsi_torch.pixels import as_float, as_pixels, check_bands
-from hsi_torch.stats.sample import Sample
-from hsi_torch.stats.screening import complete_pixels
+from hsi_torch.samples.sample import Sample
+from hsi_torch.samples.screening import complete_pixels
 
 
 class Transform(Part):

@@ -13,7 +13,7 @@ from hsi_torch.errors import InputError
 from hsi_torch.inference.ranks import ALONE, Ranks
 from hsi_torch.io.atomic import atomic_file
 from hsi_torch.io.cubes.sentinel2 import product_bands
-from hsi_torch.io.envi_files import distinct_rasters
+from hsi_torch.io.envi.files import distinct_rasters
 from hsi_torch.io.paths import find_paths, natural_order
 
 _PICTURES = (".png", ".jpg", ".jpeg")

@@ -7,11 +7,11 @@ import numpy as np
 
 from hsi_torch.bands.bands import Bands
 from hsi_torch.bands.matching import tolerance
+from hsi_torch.core.wording import list_bands
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes import Cube, CubeSource, Reading, open_image
 from hsi_torch.io.cubes.matching import with_bands
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.wording import list_bands
 
 _SCALE_ADVICE = "Pixels are used as stored, so rescale the cube, or train on one like it."
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hsi_torch.core.limits import check_memory
 from hsi_torch.errors import InputError, warn
 from hsi_torch.inference.compatibility import open_for
 from hsi_torch.inference.mask import open_mask
@@ -16,7 +17,6 @@ from hsi_torch.inference.tile_classifier import Classified
 from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB
 from hsi_torch.io.cubes import Cube, CubeSource, Reading
 from hsi_torch.io.maps import Layout, check_output, create_raster
-from hsi_torch.limits import check_memory
 from hsi_torch.models.classifier import Classifier
 
 OutputPath = str | os.PathLike[str]

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from hsi_torch.core.pixels import as_float, as_pixels
 from hsi_torch.inference.mask import Mask
 from hsi_torch.inference.tiles import Tile
 from hsi_torch.io.cubes import Cube
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.pixels import as_float, as_pixels
 
 # Picking out the wanted pixels copies them, which pays only if it saves enough of the others.
 _PICK_BELOW = 0.75

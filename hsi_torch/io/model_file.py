@@ -13,15 +13,15 @@ import safetensors.torch
 import torch
 from torch import Tensor
 
+from hsi_torch.core.legend import Legend
+from hsi_torch.core.limits import MAX_BANDS, MAX_CLASSES
+from hsi_torch.core.part import build
+from hsi_torch.core.precision import check_unrounded
+from hsi_torch.core.profile import BandProfile
 from hsi_torch.errors import InputError
 from hsi_torch.io.atomic import atomic_file
 from hsi_torch.io.paths import find_paths
-from hsi_torch.legend import Legend
-from hsi_torch.limits import MAX_BANDS, MAX_CLASSES
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.part import build
-from hsi_torch.precision import check_unrounded
-from hsi_torch.profile import BandProfile
 
 FORMAT_VERSION = 2
 _KEY = "hsi_torch"

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.grid import Grid
-from hsi_torch.legend import Legend
 
 _INFRARED_RED_GREEN = np.array([850.0, 650.0, 550.0])
 _STRIP_VALUES = 2**24

@@ -8,13 +8,13 @@ from torch import Tensor
 
 from hsi_torch.bands.bands import Bands
 from hsi_torch.bands.frames import frame_profile, in_order
+from hsi_torch.core.legend import Legend
+from hsi_torch.core.part import Part
+from hsi_torch.core.pixels import as_float, as_pixels, check_bands, has_data
+from hsi_torch.core.profile import BandProfile
 from hsi_torch.errors import InputError, NotFittedError
-from hsi_torch.legend import Legend
-from hsi_torch.part import Part
-from hsi_torch.pixels import as_float, as_pixels, check_bands, has_data
-from hsi_torch.profile import BandProfile
-from hsi_torch.stats.sample import Sample
-from hsi_torch.stats.screening import complete_pixels, measured_profile, warn_of_small_classes
+from hsi_torch.samples.sample import Sample
+from hsi_torch.samples.screening import complete_pixels, measured_profile, warn_of_small_classes
 
 _CHUNK_VALUES = 2**21  # scratch values for one chunk of pixels: about a cache's worth
 

@@ -3,11 +3,11 @@
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Spec
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.head import Head, as_head
 from hsi_torch.nn.sides import log_likelihoods
-from hsi_torch.part import Spec
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 class Decomposition(Classifier):

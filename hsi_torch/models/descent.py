@@ -13,10 +13,10 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.precision import in_full_precision
+from hsi_torch.core.progress import report
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.precision import in_full_precision
-from hsi_torch.progress import report
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from torch.nn.functional import pad
 
 from hsi_torch.errors import InputError
 from hsi_torch.features.band_merging import BandMerging
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.factors import is_singular, whitening
 from hsi_torch.stats.moments import Moments
-from hsi_torch.stats.sample import Sample
 
 Group = Sequence[int]
 LEAST_VARIANCE = 1e-8  # of a group along a direction, as a share of that within both

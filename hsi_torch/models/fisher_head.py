@@ -5,6 +5,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Spec, build
 from hsi_torch.errors import check_choice, check_number
 from hsi_torch.features.band_merging import BandMerging
 from hsi_torch.models.discriminant import Discriminants
@@ -12,9 +13,8 @@ from hsi_torch.models.gaussian.fast.projection import likeliest_class, project
 from hsi_torch.models.head import Head
 from hsi_torch.models.priors import Priors, checked_priors, log_priors
 from hsi_torch.nn.gates import gate_odds
-from hsi_torch.part import Spec, build
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.covariance import CovarianceEstimator
-from hsi_torch.stats.sample import Sample
 
 
 class FisherHead(Head):

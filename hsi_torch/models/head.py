@@ -6,12 +6,12 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import FittedParts, Part, Spec, build, build_all
+from hsi_torch.core.pixels import as_float
 from hsi_torch.errors import InputError
 from hsi_torch.features.transform import Transform
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.part import FittedParts, Part, Spec, build, build_all
-from hsi_torch.pixels import as_float
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 class Head(Part):

@@ -6,8 +6,8 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.limits import check_memory
 from hsi_torch.errors import InputError, check_number
-from hsi_torch.limits import check_memory
 from hsi_torch.nn.layer import Layer
 
 Activation = Callable[[Tensor], Tensor]

@@ -4,10 +4,10 @@ from typing import Any
 
 from torch import Tensor
 
+from hsi_torch.core.limits import MAX_CLASSES
+from hsi_torch.core.pixels import as_float
+from hsi_torch.core.precision import FullPrecision
 from hsi_torch.errors import InputError, check_number
-from hsi_torch.limits import MAX_CLASSES
-from hsi_torch.pixels import as_float
-from hsi_torch.precision import FullPrecision
 
 
 class Layer(FullPrecision):

@@ -5,9 +5,9 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.pixels import as_float
 from hsi_torch.errors import InputError, check_choice, check_number
 from hsi_torch.nn.layer import Layer, bare_classifier
-from hsi_torch.pixels import as_float
 
 FLOOR = 1e-12  # the least posterior, for rules whose own can be zero or below
 _NEVER = -1e30  # for ln 0, at which the gradient of a sum in logs is NaN

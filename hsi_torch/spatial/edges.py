@@ -13,10 +13,10 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Part, Spec, build
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.transform import Transform
-from hsi_torch.part import Part, Spec, build
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 MOST_LEVELS = 6
 GUIDE_COMPONENTS = 8

@@ -6,21 +6,21 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Spec, build
+from hsi_torch.core.progress import tracked
 from hsi_torch.errors import NotFittedError, check_number, silence
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.part import Spec, build
-from hsi_torch.progress import tracked
-from hsi_torch.spatial.edges import MOST_LEVELS, Edges, Links, reach, spread
-from hsi_torch.spatial.step import Smoother, check_image
-from hsi_torch.stats.sample import Sample
-from hsi_torch.stats.thinning import thinned
-from hsi_torch.stats.validation import (
+from hsi_torch.samples.sample import Sample
+from hsi_torch.samples.thinning import thinned
+from hsi_torch.samples.validation import (
     clearly_less,
     matched_sharpness,
     near_and_far_folds,
     sharpness,
     surprise,
 )
+from hsi_torch.spatial.edges import MOST_LEVELS, Edges, Links, reach, spread
+from hsi_torch.spatial.step import Smoother, check_image
 
 _TRIAL_PIXELS = 3000  # training pixels that the choice is made on
 _TRIAL_AREA = 2**17  # and the pixels around them that are classified for it

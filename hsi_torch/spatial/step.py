@@ -9,12 +9,12 @@ from typing import Any, Self
 
 from torch import Tensor
 
+from hsi_torch.core.part import Part
+from hsi_torch.core.pixels import as_pixels
 from hsi_torch.errors import InputError
 from hsi_torch.features.transform import Transform
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.part import Part
-from hsi_torch.pixels import as_pixels
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 class SpatialTransform(Transform):

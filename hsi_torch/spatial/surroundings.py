@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from hsi_torch.core.lists import listed
+from hsi_torch.core.part import Spec, build
 from hsi_torch.errors import InputError, check_number
-from hsi_torch.lists import listed
-from hsi_torch.part import Spec, build
+from hsi_torch.samples.sample import Sample
 from hsi_torch.spatial.edges import MOST_LEVELS, Edges, reach, spread
 from hsi_torch.spatial.step import SpatialTransform
-from hsi_torch.stats.sample import Sample
 
 
 class Surroundings(SpatialTransform):

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from hsi_torch.core.lists import listed
 from hsi_torch.errors import InputError, check_choice
 from hsi_torch.features.select import Select
-from hsi_torch.lists import listed
+from hsi_torch.samples.sample import Sample
 from hsi_torch.spatial.step import SpatialTransform
 from hsi_torch.spatial.windows import check_window, window_max, window_mean, window_min
-from hsi_torch.stats.sample import Sample
 
 
 class Texture(SpatialTransform):

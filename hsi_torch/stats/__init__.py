@@ -1,4 +1,4 @@
-"""Training pixels, their class moments, and covariance estimators."""
+"""Class moments and covariance estimators."""
 
 PARTS = {
     "sample": "covariance:SampleCovariance",

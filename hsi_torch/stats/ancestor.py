@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 
 from hsi_torch.errors import check_number
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.covariance import CovarianceEstimator
 from hsi_torch.stats.moments import Moments
-from hsi_torch.stats.sample import Sample
 
 
 class Ancestor(CovarianceEstimator):

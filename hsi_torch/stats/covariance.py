@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Part
 from hsi_torch.errors import check_choice, check_number
-from hsi_torch.part import Part
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 class CovarianceEstimator(Part):

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.covariance import CovarianceEstimator, variances
-from hsi_torch.stats.sample import Sample
 
 _PATH = [step / 4 for step in range(13)]
 _TOO_FEW = 2.5  # α for a class with nothing to leave out

@@ -6,7 +6,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from hsi_torch.limits import check_memory
+from hsi_torch.core.limits import check_memory
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 
 from hsi_torch.errors import check_number
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.covariance import CovarianceEstimator, spherical, variances
 from hsi_torch.stats.moments import Moments
-from hsi_torch.stats.sample import Sample
 
 
 class Shrunk(CovarianceEstimator):

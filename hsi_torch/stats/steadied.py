@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from hsi_torch.errors import check_number
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.shrinkage import Shrunk, band_variances
 
 

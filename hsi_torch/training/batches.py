@@ -15,7 +15,7 @@ from torch import Tensor
 
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.descent import Schedule
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 _BATCH = 8192
 

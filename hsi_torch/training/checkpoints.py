@@ -12,10 +12,10 @@ import torch
 from lightning import Trainer
 from lightning.pytorch.callbacks import Checkpoint
 
+from hsi_torch.core.part import build
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.errors import InputError, warn
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.part import build
 
 Stamp = dict[str, str]
 

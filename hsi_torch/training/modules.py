@@ -10,13 +10,13 @@ from lightning import Callback, LightningModule
 from torch import Tensor, nn
 from torchmetrics import MeanMetric
 
+from hsi_torch.core.progress import report
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.descent import GradientClassifier, Learner, Schedule
 from hsi_torch.pipeline import Pipeline
-from hsi_torch.progress import report
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.moments import Moments
-from hsi_torch.stats.sample import Sample
 from hsi_torch.training.batches import Batches, TestBatch, for_testing, in_order, own, scheduled
 from hsi_torch.training.callbacks import Annealing, KeepBestEpoch
 from hsi_torch.training.stages import showing_stages

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TimeElapsedColumn
 
-from hsi_torch.progress import listening
+from hsi_torch.core.progress import listening
 
 
 @contextmanager

@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from lightning.pytorch.loggers import Logger
 
+from hsi_torch.core.precision import in_full_precision
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.evaluation.results import Trial
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.descent import descending_by
 from hsi_torch.pipeline import Pipeline
-from hsi_torch.precision import in_full_precision
 from hsi_torch.training.checkpoints import Checkpoints, Saving
 from hsi_torch.training.modules import GradientFit, Tester, fitting_module
 from hsi_torch.training.nested import NestedFits

@@ -16,7 +16,7 @@ from time import process_time
 import numpy as np
 import torch
 
-from hsi_torch.configs import make_model
+from hsi_torch.core.configs import make_model
 from hsi_torch.models.classifier import Classifier
 from scripts.benchmarks.common import (
     DEVICE,

@@ -11,18 +11,18 @@ import torch
 from matplotlib.figure import Figure
 
 import hsi_torch as hsi
-from hsi_torch.configs import make_model
+from hsi_torch.core.configs import make_model
+from hsi_torch.core.part import build
 from hsi_torch.data.example import indian_pines
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.data.splits import Split
-from hsi_torch.evaluation.measures import Confusion
-from hsi_torch.evaluation.plots import hex_colour
-from hsi_torch.evaluation.sections.cascade import density_plot
+from hsi_torch.evaluation.confusion import Confusion
 from hsi_torch.io.labels import read_labels, share_classes
 from hsi_torch.io.preview import class_colours, false_colour
 from hsi_torch.models.committee.combiners import Combiner
-from hsi_torch.part import build
-from hsi_torch.stats.sample import Sample
+from hsi_torch.report.plot import hex_colour
+from hsi_torch.report.sections.cascade import density_plot
+from hsi_torch.samples.sample import Sample
 from scripts.benchmarks.common import data_folder, paper_table, print_table, run_parts, save_figure
 
 CASCADE, COMMITTEE = "experiment=bouzerdoum2001", "experiment=bouzerdoum2001_committee"

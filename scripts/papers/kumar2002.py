@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 import hsi_torch as hsi
-from hsi_torch.configs import make_model
+from hsi_torch.core.configs import make_model
 from hsi_torch.data.example import indian_pines
-from hsi_torch.evaluation.plots import Plot
-from hsi_torch.evaluation.sections.class_tree import node_accuracies
-from hsi_torch.evaluation.sections.tree_annealing import annealing_plot
-from hsi_torch.evaluation.tree_drawing import draw_tree
+from hsi_torch.report.plot import Plot
+from hsi_torch.report.sections.class_tree import node_accuracies
+from hsi_torch.report.sections.tree_annealing import annealing_plot
+from hsi_torch.report.tree_drawing import draw_tree
 from scripts.benchmarks.common import (
     accuracy,
     load_table,

@@ -13,7 +13,7 @@ import torch
 from matplotlib.figure import Figure
 
 import hsi_torch as hsi
-from hsi_torch.configs import make_model
+from hsi_torch.core.configs import make_model
 from hsi_torch.data.example import indian_pines
 from hsi_torch.io.labels import read_labels
 from hsi_torch.models.gaussian.staged.bounds import Bounds, ExpandedBounds

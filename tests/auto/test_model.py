@@ -7,12 +7,12 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 
 import hsi_torch as hsi
 from hsi_torch.auto.model import Auto, AutoSpectral
+from hsi_torch.core.progress import listening
 from hsi_torch.data.example import indian_pines
 from hsi_torch.data.sites import Sites
 from hsi_torch.evaluation import Results, Trial
-from hsi_torch.evaluation.sections import model_sections
 from hsi_torch.pipeline import as_pipeline
-from hsi_torch.progress import listening
+from hsi_torch.report.sections import model_sections
 from tests.stored.make import FOLDER
 from tests.synthetic import scene, spectra
 

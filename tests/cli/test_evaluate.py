@@ -10,8 +10,8 @@ from sklearn.metrics import accuracy_score, cohen_kappa_score
 
 import hsi_torch as hsi
 from hsi_torch.cli.evaluate import main
+from hsi_torch.core.legend import Legend
 from hsi_torch.io.grid import Grid
-from hsi_torch.legend import Legend
 from tests.cli.runs import train
 from tests.rasters import save_map
 from tests.synthetic import spectra

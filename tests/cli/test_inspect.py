@@ -8,8 +8,8 @@ from PIL import Image
 
 import hsi_torch as hsi
 from hsi_torch.cli.inspect import main
+from hsi_torch.core.legend import Legend
 from hsi_torch.io.grid import Grid
-from hsi_torch.legend import Legend
 from tests.rasters import UTM, ramp, save_map, write_envi, write_tiff
 from tests.synthetic import scene
 

@@ -9,10 +9,10 @@ import rasterio
 from rasterio.features import rasterize
 
 from hsi_torch.cli.train import main
+from hsi_torch.core.legend import Legend
 from hsi_torch.data.example import indian_pines
 from hsi_torch.io.cubes import open_cube
 from hsi_torch.io.grid import Grid
-from hsi_torch.legend import Legend
 from tests.rasters import save_map
 
 

@@ -10,7 +10,7 @@ from sklearn.metrics import cohen_kappa_score, confusion_matrix
 
 import hsi_torch as hsi
 from hsi_torch.cli.train import main
-from hsi_torch.configs import choices
+from hsi_torch.core.configs import choices
 from tests.cli.runs import QUIET, finish, scene_files, start_training, table_files, train
 from tests.rasters import save_map
 from tests.synthetic import scene

@@ -5,14 +5,14 @@ import pytest
 import yaml
 from scipy import ndimage
 
-from hsi_torch.configs import choices
+from hsi_torch.core.configs import choices
+from hsi_torch.core.legend import Legend
 from hsi_torch.data.example import indian_pines_files
 from hsi_torch.data.sites import Sites
 from hsi_torch.data.splits import Split
 from hsi_torch.errors import InputError, InputWarning
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import read_labels
-from hsi_torch.legend import Legend
 
 pytestmark = pytest.mark.filterwarnings("ignore::hsi_torch.errors.InputWarning")
 

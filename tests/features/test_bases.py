@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 from scipy.stats import multivariate_normal, norm
 
 import hsi_torch as hsi
+from hsi_torch.core.part import build
 from hsi_torch.features.bases import PARTS
 from hsi_torch.features.bases.basis import class_covariances
 from hsi_torch.features.bases.gldb import BottomUpGLDB, TopDownGLDB, mean_log_odds
@@ -17,8 +18,7 @@ from hsi_torch.features.bases.ldb import LDB
 from hsi_torch.features.bases.selection import ForwardSelection
 from hsi_torch.features.bases.spct import SPCT
 from hsi_torch.features.transform import Transform
-from hsi_torch.part import build
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 from tests.synthetic import spectra
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from hsi_torch.configs import choices, make_model
+from hsi_torch.core.configs import choices, make_model
 
 
 @pytest.fixture(

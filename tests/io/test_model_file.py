@@ -6,9 +6,9 @@ import safetensors.torch
 import torch
 
 import hsi_torch as hsi
+from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError
 from hsi_torch.io.model_file import pack, unpack
-from hsi_torch.legend import Legend
 from tests.synthetic import spectra
 
 X, Y = spectra(bands=3)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hsi_torch.configs import choices, make_model
+from hsi_torch.core.configs import choices, make_model
 from tests.contract import ClassifierContract
 
 

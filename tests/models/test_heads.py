@@ -6,7 +6,7 @@ from scipy.stats import multivariate_normal, norm
 from hsi_torch.errors import InputError
 from hsi_torch.models.fisher_head import FisherHead
 from hsi_torch.models.head import ClassifierHead, as_head
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 from tests.synthetic import CODES, spectra
 
 SIDES = torch.tensor([[1, -1, 1, -1], [0, 1, 0, -1], [-1, 0, 1, 1]], dtype=torch.int8)

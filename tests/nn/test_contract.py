@@ -7,7 +7,7 @@ import torch
 
 import hsi_torch as hsi
 from hsi_torch import nn
-from hsi_torch.registry import class_named, name_of
+from hsi_torch.core.registry import class_named, name_of
 from tests.nn.contract import CLASSES, FEATURES, TEST, HeadContract, LayerContract
 
 NETWORK = "model.epochs=2 model.hidden=[4]"

@@ -3,9 +3,9 @@ import pytest
 from scipy.stats import multivariate_normal
 from sklearn.covariance import ledoit_wolf, oas
 
-from hsi_torch.part import build
+from hsi_torch.core.part import build
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.covariance import CovarianceEstimator
-from hsi_torch.stats.sample import Sample
 from tests.synthetic import CODES, spectra
 
 X, Y = spectra([5, 9, 20, 200])

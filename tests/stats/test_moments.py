@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hsi_torch.errors import InputError
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.moments import Moments
-from hsi_torch.stats.sample import Sample
 from tests.synthetic import CODES, spectra
 
 X, Y = spectra([5, 9, 20, 40])

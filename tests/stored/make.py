@@ -17,10 +17,10 @@ import torch
 
 import hsi_torch as hsi
 from hsi_torch import training
-from hsi_torch.configs import choices, composed
+from hsi_torch.core.configs import choices, composed
+from hsi_torch.core.registry import class_named, locations
 from hsi_torch.interop.onnx import export_onnx
 from hsi_torch.interop.scikit_learn import SklearnClassifier
-from hsi_torch.registry import class_named, locations
 from tests.cli.runs import train
 from tests.synthetic import scene, spectra
 

@@ -36,7 +36,7 @@ def contents(folder):
 def test_a_signal_while_writing(finished, number, monkeypatch, capsys):
     out, settings, before = finished
     monkeypatch.setattr(
-        "hsi_torch.training.run.write_results", lambda *_: signal.raise_signal(number)
+        "hsi_torch.workflows.training.write_results", lambda *_: signal.raise_signal(number)
     )
     with pytest.raises(SystemExit) as stopped:
         train(out, *settings)
@@ -66,7 +66,7 @@ def test_a_disk_that_fills(finished, room, capsys):
 def test_a_kill_while_writing(finished):
     out, settings, before = finished
     code = (
-        "import signal, hsi_torch.training.run as run, hsi_torch.cli.train as cli;"
+        "import signal, hsi_torch.workflows.training as run, hsi_torch.cli.train as cli;"
         "run.write_results = lambda *_: signal.raise_signal(signal.SIGKILL); cli.main()"
     )
     killed = subprocess.run([sys.executable, "-c", code, *settings, f"out={out}", QUIET])

@@ -8,7 +8,7 @@ from lightning.fabric.plugins.precision.precision import _PRECISION_INPUT
 
 import hsi_torch as hsi
 from hsi_torch.cli.train import main
-from hsi_torch.configs import make_model
+from hsi_torch.core.configs import make_model
 from hsi_torch.data.sources import load_data
 from hsi_torch.models.neural.mlp import MLP
 from hsi_torch.training.trainer import make_trainer

@@ -15,7 +15,7 @@ from torch import nn
 from torch.optim.optimizer import register_optimizer_step_pre_hook
 
 import hsi_torch as hsi
-from hsi_torch.configs import composed, resolved
+from hsi_torch.core.configs import composed, resolved
 from hsi_torch.data.sources import load_data
 from hsi_torch.models.descent import Learner, Schedule, descend, descending_by
 from hsi_torch.pipeline import as_pipeline

@@ -4,7 +4,7 @@ from torch import Tensor
 
 from hsi_torch.errors import InputError
 from hsi_torch.features.transform import Projection
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.shrinkage import Shrunk
 
 

@@ -14,8 +14,8 @@ from hsi_torch.errors import check_number
 from hsi_torch.features.band_merging import least_correlations
 from hsi_torch.features.bases.basis import Basis, class_covariances
 from hsi_torch.features.bases.selection import select_forward
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.moments import Moments
-from hsi_torch.stats.sample import Sample
 
 
 class _GLDB(Basis):

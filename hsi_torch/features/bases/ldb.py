@@ -5,11 +5,11 @@ import math
 import torch
 from torch import Tensor
 
+from hsi_torch.core.limits import check_memory
 from hsi_torch.errors import check_number
 from hsi_torch.features.bases.basis import Basis
-from hsi_torch.limits import check_memory
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.covariance import variances
-from hsi_torch.stats.sample import Sample
 
 
 class LDB(Basis):

@@ -7,8 +7,8 @@ from torch import Tensor
 
 from hsi_torch.errors import check_number
 from hsi_torch.features.bases.basis import Basis, class_covariances
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.covariance import variances
-from hsi_torch.stats.sample import Sample
 
 
 class SPCT(Basis):

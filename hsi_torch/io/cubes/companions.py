@@ -3,16 +3,16 @@
 import re
 from pathlib import Path
 
+from hsi_torch.core.limits import MAX_HEADER_BYTES
 from hsi_torch.errors import InputError
 from hsi_torch.io.cubes.bands import set_wavelengths
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.envi import describe_bands
-from hsi_torch.io.envi_files import data_candidates, headers_beside
-from hsi_torch.io.envi_grid import read_grid
-from hsi_torch.io.envi_header import EnviHeader, is_envi_header
+from hsi_torch.io.envi.files import data_candidates, headers_beside
+from hsi_torch.io.envi.grid import read_grid
+from hsi_torch.io.envi.header import EnviHeader, is_envi_header
 from hsi_torch.io.raw import RawArray
 from hsi_torch.io.text import decode_text
-from hsi_torch.limits import MAX_HEADER_BYTES
 
 _TIFFS = (".tif", ".tiff")
 

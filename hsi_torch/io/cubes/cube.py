@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from hsi_torch.core.legend import Legend
+from hsi_torch.core.limits import MAX_BANDS
 from hsi_torch.errors import InputError
 from hsi_torch.io.cubes.indexing import take
 from hsi_torch.io.cubes.missing import ZeroFill, also_missing, find_missing
 from hsi_torch.io.grid import Grid
-from hsi_torch.legend import Legend
-from hsi_torch.limits import MAX_BANDS
 
 # Pixels `(..., B)` as stored, and which of their values are missing, if any is.
 Loaded = tuple[np.ndarray, np.ndarray | None]

@@ -13,8 +13,8 @@ from hsi_torch.io.cubes.alpha import find_alpha
 from hsi_torch.io.cubes.bands import set_names, set_wavelengths, unless_all
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.handle import Handle
-from hsi_torch.io.envi_grid import read_grid
-from hsi_torch.io.envi_header import EnviHeader
+from hsi_torch.io.envi.grid import read_grid
+from hsi_torch.io.envi.header import EnviHeader
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.raw import INTERLEAVES, RawArray
 

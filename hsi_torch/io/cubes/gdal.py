@@ -18,8 +18,8 @@ from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.handle import Handle
 from hsi_torch.io.cubes.indexing import take
 from hsi_torch.io.cubes.missing import also_missing, find_missing
-from hsi_torch.io.gdal import dataset_grid, open_dataset, small_cache
-from hsi_torch.io.gdal_legend import read_legend
+from hsi_torch.io.gdal.datasets import dataset_grid, open_dataset, small_cache
+from hsi_torch.io.gdal.legend import read_legend
 from hsi_torch.io.grid import Grid
 
 _THREADED_VALUES = 2**26

@@ -20,7 +20,7 @@ from hsi_torch.io.cubes.envi import EnviCube
 from hsi_torch.io.cubes.npy import NpyCube
 from hsi_torch.io.cubes.reading import Reading
 from hsi_torch.io.cubes.stack import StackedCube
-from hsi_torch.io.envi_files import distinct_rasters, find_data, find_header
+from hsi_torch.io.envi.files import distinct_rasters, find_data, find_header
 from hsi_torch.io.paths import find_paths
 
 if TYPE_CHECKING:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from hsi_torch.core.wording import list_bands
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.describe.summary import PICTURE_SIDE, Facts, Summary, band_facts, extent
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.preview import false_colour, north_up
-from hsi_torch.wording import list_bands
 
 _SAMPLE_VALUES = 2**23
 _SAMPLE_ROWS = 16

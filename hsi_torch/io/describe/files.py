@@ -14,7 +14,7 @@ from hsi_torch.io.describe.labels import (
     describe_vectors,
 )
 from hsi_torch.io.describe.summary import Summary
-from hsi_torch.io.envi_header import EnviHeader, is_envi_header
+from hsi_torch.io.envi.header import EnviHeader, is_envi_header
 from hsi_torch.io.labels import label_grid, read_labels, vectors
 from hsi_torch.io.labels.envi_regions import is_region_text
 from hsi_torch.io.labels.points import holds_points

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.describe.cubes import raster_facts
 from hsi_torch.io.describe.summary import PICTURE_SIDE, Facts, Summary, band_facts, extent
@@ -17,7 +18,6 @@ from hsi_torch.io.labels.layer import Layer
 from hsi_torch.io.labels.zero import judge_zero, with_implied_nodata, with_zero_valid
 from hsi_torch.io.preview import class_colours, false_colour, north_up, preview_step, thin
 from hsi_torch.io.tables import Table
-from hsi_torch.legend import Legend
 
 # A raster without a legend that has more values than this is more likely a band than classes.
 _FEW_CLASSES = 64

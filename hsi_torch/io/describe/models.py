@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from hsi_torch.core.wording import list_bands
 from hsi_torch.io.describe.summary import Summary, band_facts, extent
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.wording import list_bands
 
 
 def describe_model(model: Classifier) -> Summary:

@@ -8,9 +8,9 @@ from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
+from hsi_torch.core.legend import Colour, Legend
+from hsi_torch.core.limits import MAX_CLASSES
 from hsi_torch.errors import InputError, warn
-from hsi_torch.legend import Colour, Legend
-from hsi_torch.limits import MAX_CLASSES
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "<na>"})
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.labels.alignment import aligned_blocks
 from hsi_torch.io.labels.classes import colour_name
 from hsi_torch.io.labels.views import RecodedRaster
-from hsi_torch.legend import Legend
 
 _BLACK, _WHITE, _GREY = 0x000000, 0xFFFFFF, 0x010101
 _ONE_HOT = {0x010000, 0x000100, 0x000001}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels.classes import check_class_count, clean, list_classes
@@ -14,7 +15,6 @@ from hsi_torch.io.labels.placing import to_pixel_frame
 from hsi_torch.io.labels.regions import assemble
 from hsi_torch.io.labels.shapes import rasterise
 from hsi_torch.io.text import decode_text
-from hsi_torch.legend import Legend
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hsi_torch.core.limits import check_memory
 from hsi_torch.errors import InputError
 from hsi_torch.io.labels.layer import Layer
 from hsi_torch.io.labels.ogr import read_ogr
 from hsi_torch.io.text import decode_text
-from hsi_torch.limits import check_memory
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element

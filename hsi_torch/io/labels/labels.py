@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError
-from hsi_torch.legend import Legend
 
 
 class NoLabelsError(InputError):

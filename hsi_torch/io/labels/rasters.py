@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.grid import Grid
@@ -19,7 +20,6 @@ from hsi_torch.io.labels.zero import (
     with_implied_nodata,
     with_zero_valid,
 )
-from hsi_torch.legend import Legend
 
 _USUAL_NODATA = (-32768, -9999, -1, 255, 65535)
 

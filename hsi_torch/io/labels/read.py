@@ -7,9 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from hsi_torch.core.lists import listed
 from hsi_torch.errors import InputError, silence, warn
 from hsi_torch.io.cubes import open_raster
-from hsi_torch.io.envi_files import distinct_rasters
+from hsi_torch.io.envi.files import distinct_rasters
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import vectors
 from hsi_torch.io.labels.envi_regions import read_region_text, read_region_xml
@@ -18,7 +19,6 @@ from hsi_torch.io.labels.labels import Labels, NoLabelsError
 from hsi_torch.io.labels.rasters import read_raster
 from hsi_torch.io.labels.zero import stated_zero
 from hsi_torch.io.paths import find_paths
-from hsi_torch.lists import listed
 
 LabelFiles: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from hsi_torch.core.legend import Legend
+from hsi_torch.core.limits import check_memory
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.labels.classes import list_classes
 from hsi_torch.io.labels.labels import Labels
-from hsi_torch.legend import Legend
-from hsi_torch.limits import check_memory
 
 
 def assemble(

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputWarning
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels.classes import list_classes
 from hsi_torch.io.labels.labels import Labels, NoLabelsError
 from hsi_torch.io.labels.regions import assemble, check_label_count
-from hsi_torch.legend import Legend
 
 if TYPE_CHECKING:
     from shapely import Geometry

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hsi_torch.core.lists import listed
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels.classes import encode_classes
@@ -19,7 +20,6 @@ from hsi_torch.io.labels.ogr import read_ogr
 from hsi_torch.io.labels.placing import as_pixels, fit_only_as_pixels, to_pixel_frame
 from hsi_torch.io.labels.points import read_points
 from hsi_torch.io.labels.shapes import rasterise
-from hsi_torch.lists import listed
 
 if TYPE_CHECKING:
     from rasterio.crs import CRS
@@ -136,7 +136,7 @@ def _finite(shapes: np.ndarray) -> np.ndarray:
 
 
 def _crs(layer: Layer, grid: Grid) -> "CRS | None":
-    from hsi_torch.io.gdal import parse_crs
+    from hsi_torch.io.gdal.datasets import parse_crs
 
     if not layer.crs and _seems_in_degrees(layer, grid):
         warn(f"{layer.source} states no CRS, and is taken to hold longitude and latitude (WGS 84).")

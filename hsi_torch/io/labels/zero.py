@@ -7,11 +7,11 @@ from itertools import islice
 
 import numpy as np
 
+from hsi_torch.core.limits import MAX_CLASSES
 from hsi_torch.errors import check_choice, warn
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.labels.alignment import aligned_blocks
 from hsi_torch.io.labels.views import RecodedRaster
-from hsi_torch.limits import MAX_CLASSES
 
 _SETTINGS = {None: None, "class": True, "unlabelled": False}
 _NO_CLASS = re.compile(

@@ -4,14 +4,14 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.errors import warn
-from hsi_torch.io.envi_files import data_candidates
-from hsi_torch.io.envi_grid import grid_fields
-from hsi_torch.io.envi_header import DATA_TYPES, UNUSED_CLASS
+from hsi_torch.io.envi.files import data_candidates
+from hsi_torch.io.envi.grid import grid_fields
+from hsi_torch.io.envi.header import DATA_TYPES, UNUSED_CLASS
 from hsi_torch.io.maps.format import Format
 from hsi_torch.io.maps.layout import Layout
 from hsi_torch.io.raw import RawArray
-from hsi_torch.legend import Legend
 
 # ENVI's lists have no escapes, so what would end an item or a list gives way to a look-alike.
 _LIST_SAFE = str.maketrans(",{}\0", ";() ")

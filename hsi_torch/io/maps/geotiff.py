@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from hsi_torch.io.gdal_legend import class_tags, write_sidecar
+from hsi_torch.core.legend import Legend
+from hsi_torch.io.gdal.legend import class_tags, write_sidecar
 from hsi_torch.io.maps.format import Format
 from hsi_torch.io.maps.layout import Layout
 from hsi_torch.io.raw import RawArray
-from hsi_torch.legend import Legend
 
 _BLOCK = 256
 _WINDOW_BYTES = 2**23
@@ -22,7 +22,7 @@ class GeoTiff(Format):
     """Colours go in the palette, and names in band tags and in the sidecar that QGIS reads."""
 
     def encode(self, pixels: RawArray, layout: Layout, staged: Path, final: Path) -> None:
-        from hsi_torch.io.gdal import open_dataset, small_cache
+        from hsi_torch.io.gdal.datasets import open_dataset, small_cache
 
         with small_cache():
             try:

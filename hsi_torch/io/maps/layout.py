@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError
 from hsi_torch.io.grid import Grid
-from hsi_torch.legend import Legend
 
 # Narrowest first. ENVI has no signed byte.
 _CODE_TYPES = (np.uint8, np.uint16, np.int16, np.int32, np.int64)

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from hsi_torch.errors import InputError
-from hsi_torch.io.gdal_legend import write_sidecar
+from hsi_torch.io.gdal.legend import write_sidecar
 from hsi_torch.io.maps.format import Format
 from hsi_torch.io.maps.layout import Layout
 from hsi_torch.io.raw import RawArray

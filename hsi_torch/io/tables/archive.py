@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from hsi_torch.bands.wavelengths import nanometres
+from hsi_torch.core.limits import check_memory
 from hsi_torch.errors import InputError, suggest
 from hsi_torch.io.tables.table import Table, check_band_count, labelled_table
-from hsi_torch.limits import check_memory
 
 
 def read_archive(path: Path, label_column: str | None) -> Table:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 
+from hsi_torch.core.lists import listed
 from hsi_torch.errors import InputError, check_choice
 from hsi_torch.io.labels.classes import clean
 from hsi_torch.io.paths import find_paths
@@ -10,7 +11,6 @@ from hsi_torch.io.tables.archive import read_archive
 from hsi_torch.io.tables.delimited import read_delimited
 from hsi_torch.io.tables.library import read_library
 from hsi_torch.io.tables.table import Table
-from hsi_torch.lists import listed
 
 _DECIMALS = {None: None, "point": ".", "comma": ","}
 _WORKBOOKS = (".xls", ".xlsx", ".ods")

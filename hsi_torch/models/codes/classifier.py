@@ -5,14 +5,14 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Spec
 from hsi_torch.errors import check_choice
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.decomposition import disagreements
 from hsi_torch.models.head import Head, as_head
 from hsi_torch.nn.ecoc import CODES, ECOCHead, code_sides
 from hsi_torch.nn.sides import log_likelihoods
-from hsi_torch.part import Spec
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 # A bit sets unlike classes against each other, which takes a curved boundary and a firm ridge.
 _HEAD = {"kind": "fisher_head", "covariance": {"kind": "steadied", "ridge": 10}, "directions": 6}

@@ -4,12 +4,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
+from hsi_torch.core.part import Spec
 from hsi_torch.errors import InputError, check_choice
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.decomposition import Decomposition, disagreements
 from hsi_torch.models.head import Head
-from hsi_torch.part import Spec
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 MOST_CLASSES = 256  # 32,640 pairs
 _COUPLING_STEPS = 30

@@ -8,8 +8,8 @@ from torch import Tensor
 
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.committee.combiners import Combiner, ballots
-from hsi_torch.stats.resampling import bootstrap, resampled
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.resampling import bootstrap, resampled
+from hsi_torch.samples.sample import Sample
 
 
 def boost(weights: Tensor, wrong: Tensor, classes: int) -> tuple[Tensor, Tensor]:

@@ -6,15 +6,15 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.lists import listed
+from hsi_torch.core.part import Spec, build
+from hsi_torch.core.pixels import as_float
 from hsi_torch.errors import InputError, check_number
-from hsi_torch.lists import listed
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.models.committee.parzen import parzen_densities
 from hsi_torch.models.committee.stage import Stage
 from hsi_torch.models.committee.threshold import Threshold
-from hsi_torch.part import Spec, build
-from hsi_torch.pixels import as_float
-from hsi_torch.stats.parzen import parzen_densities
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 class Cascade(Classifier):

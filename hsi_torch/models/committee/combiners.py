@@ -9,10 +9,10 @@ from typing import Any, ClassVar, Self
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Part
 from hsi_torch.errors import check_number
 from hsi_torch.nn.weighted_average import FLOOR, WeightedAverage
-from hsi_torch.part import Part
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 class Combiner(Part):

@@ -8,8 +8,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.lists import listed
+from hsi_torch.core.part import FittedParts, Spec, build
+from hsi_torch.core.pixels import as_float
+from hsi_torch.core.registry import name_of
 from hsi_torch.errors import InputError, check_choice, check_number, warn
-from hsi_torch.lists import listed
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.committee.boosting import fit_boosted
 from hsi_torch.models.committee.combiners import Averaging, Combiner, Mean, fitted_copy
@@ -26,10 +29,7 @@ from hsi_torch.models.descent import GradientClassifier, Schedule
 from hsi_torch.models.neural.mlp import MLP
 from hsi_torch.nn.mlp_ensemble import MLPEnsemble
 from hsi_torch.nn.weighted_average import WeightedAverage
-from hsi_torch.part import FittedParts, Spec, build
-from hsi_torch.pixels import as_float
-from hsi_torch.registry import name_of
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 _COPIES = 6
 

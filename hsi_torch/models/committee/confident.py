@@ -6,12 +6,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
+from hsi_torch.core.part import Spec
 from hsi_torch.errors import check_number
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.committee.stage import NEVER, Classes, Stage, class_mask, listed_classes
 from hsi_torch.models.committee.threshold import best_cut
-from hsi_torch.part import Spec
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 _FOLDS = 3
 _UNREACHABLE = 1e30

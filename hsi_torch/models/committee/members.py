@@ -6,13 +6,13 @@ from typing import Any, cast
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Spec, build
+from hsi_torch.core.registry import name_of
 from hsi_torch.errors import InputError
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.neural.mlp import MLP
-from hsi_torch.part import Spec, build
-from hsi_torch.registry import name_of
-from hsi_torch.stats.resampling import bootstrap, resampled
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.resampling import bootstrap, resampled
+from hsi_torch.samples.sample import Sample
 
 _SEED_STRIDE = 1009
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Part
 from hsi_torch.models.committee.combiners import Combiner, fitted_copy
-from hsi_torch.part import Part
-from hsi_torch.stats.folds import deal_folds
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.folds import deal_folds
+from hsi_torch.samples.sample import Sample
 
 
 class Record(Part):

@@ -6,12 +6,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from hsi_torch.core.lists import listed
+from hsi_torch.core.part import FittedParts, Part, Spec
 from hsi_torch.errors import InputError, suggest
-from hsi_torch.lists import listed
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.committee.members import pixelwise
-from hsi_torch.part import FittedParts, Part, Spec
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 NEVER = -1e4  # the log of a probability of zero, kept finite for the sake of gradients
 

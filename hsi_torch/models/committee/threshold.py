@@ -4,11 +4,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
+from hsi_torch.core.part import Spec
 from hsi_torch.errors import InputError, check_choice, check_number
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.committee.stage import Classes, Stage, class_mask, listed_classes
-from hsi_torch.part import Spec
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 _SIGNS = {"above": [1], "below": [-1], None: [1, -1]}
 _SOFTNESS = 0.01  # the width of the cut in `forward`, in deviations of the feature

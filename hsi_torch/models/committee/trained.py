@@ -7,16 +7,16 @@ from typing import Any, ClassVar, Self
 import torch
 from torch import Tensor
 
+from hsi_torch.core.limits import MAX_BANDS
+from hsi_torch.core.part import FittedParts, Spec, build
 from hsi_torch.errors import check_number
 from hsi_torch.features.components import PCA
-from hsi_torch.limits import MAX_BANDS
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.committee.combiners import Averaging, Combiner
 from hsi_torch.models.descent import Schedule
 from hsi_torch.models.neural.mlp import MLP
 from hsi_torch.nn.weighted_average import FLOOR, mixture
-from hsi_torch.part import FittedParts, Spec, build
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 _EPOCHS = 60
 _WHOLE_STEPS = 100

@@ -6,17 +6,17 @@ from typing import Any, ClassVar, Self
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Spec, build
+from hsi_torch.core.pixels import as_pixels
 from hsi_torch.errors import InputError, check_choice, check_number, warn
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.gaussian.fast import Plan
 from hsi_torch.models.gaussian.rule import GaussianRule
 from hsi_torch.models.priors import Priors, checked_priors, log_priors
 from hsi_torch.nn.gaussian import FORMS, GaussianDiscriminant
-from hsi_torch.part import Spec, build
-from hsi_torch.pixels import as_pixels
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.covariance import CovarianceEstimator, Pooled, variances
 from hsi_torch.stats.factors import is_singular, whitening
-from hsi_torch.stats.sample import Sample
 from hsi_torch.stats.shrinkage import band_variances
 
 Labeller = Callable[[Tensor, Tensor], Tensor]  # pixels and codes to labels, as `Plan` does

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from itertools import combinations
 
+from hsi_torch.core.part import Spec, build
 from hsi_torch.models.fisher_head import FisherHead
 from hsi_torch.models.hierarchy.builder import TreeBuilder
 from hsi_torch.models.hierarchy.tree import ClassTree, Group, Split
-from hsi_torch.part import Spec, build
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 class BottomUpBuilder(TreeBuilder):

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from hsi_torch.core.part import Part, Spec, build
 from hsi_torch.errors import InputError, suggest
 from hsi_torch.models.hierarchy.tree import ClassTree
-from hsi_torch.part import Part, Spec, build
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 class TreeBuilder(Part):

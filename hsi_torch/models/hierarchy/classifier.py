@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Spec
 from hsi_torch.errors import InputError, check_choice, check_number
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.decomposition import Decomposition, disagreements
@@ -15,8 +16,7 @@ from hsi_torch.models.head import Head
 from hsi_torch.models.hierarchy.builder import TreeBuilder, as_builder
 from hsi_torch.models.hierarchy.tree import ClassTree
 from hsi_torch.nn.sides import log_likelihoods
-from hsi_torch.part import Spec
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 class TreeClassifier(Decomposition):

@@ -4,13 +4,13 @@ from typing import Self
 
 from torch import Tensor, nn
 
+from hsi_torch.core.part import Spec, build
 from hsi_torch.errors import check_number
 from hsi_torch.models.fisher_head import FisherHead
 from hsi_torch.models.head import Head
 from hsi_torch.nn.gates import gate_odds
-from hsi_torch.part import Spec, build
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.factors import whitening
-from hsi_torch.stats.sample import Sample
 from hsi_torch.stats.shrinkage import stable_pooled
 
 

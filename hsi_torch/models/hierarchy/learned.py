@@ -6,6 +6,7 @@ from itertools import compress
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Spec, build
 from hsi_torch.errors import check_number
 from hsi_torch.models.descent import descend
 from hsi_torch.models.discriminant import Discriminants
@@ -13,9 +14,8 @@ from hsi_torch.models.fisher_head import FisherHead
 from hsi_torch.models.hierarchy.builder import TreeBuilder
 from hsi_torch.models.hierarchy.splitting import SplitLearner
 from hsi_torch.models.hierarchy.tree import ClassTree, Group, Split
-from hsi_torch.part import Spec, build
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.moments import Moments
-from hsi_torch.stats.sample import Sample
 
 Lineage = tuple[Group, ...]  # a node's classes, then those of its parent, and so on to the root
 

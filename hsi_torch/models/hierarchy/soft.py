@@ -8,14 +8,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import nll_loss
 
+from hsi_torch.core.part import Spec, build
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.models.descent import GradientClassifier, Schedule
 from hsi_torch.models.hierarchy.builder import TreeBuilder
 from hsi_torch.models.hierarchy.classifier import TreeClassifier
 from hsi_torch.models.hierarchy.gates import GateHead
 from hsi_torch.nn.soft_bhc import SoftBHC
-from hsi_torch.part import Spec, build
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 class SoftTree(GradientClassifier, TreeClassifier):

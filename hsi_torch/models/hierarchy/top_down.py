@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Spec, build
 from hsi_torch.errors import check_number
 from hsi_torch.models.discriminant import Discriminants
 from hsi_torch.models.fisher_head import FisherHead
 from hsi_torch.models.hierarchy.annealing import anneal
 from hsi_torch.models.hierarchy.builder import TreeBuilder
 from hsi_torch.models.hierarchy.tree import ClassTree, Group, Split
-from hsi_torch.part import Spec, build
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 class AnnealedBuilder(TreeBuilder):

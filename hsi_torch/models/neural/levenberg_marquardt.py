@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 from torch.func import jacrev, vmap
 
+from hsi_torch.core.limits import check_memory
 from hsi_torch.errors import check_number
-from hsi_torch.limits import check_memory
 
 _FACTOR = 10.0
 _LEAST_DAMPING, _MOST_DAMPING = 1e-20, 1e10

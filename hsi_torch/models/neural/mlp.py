@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
+from hsi_torch.core.part import Spec, build
 from hsi_torch.errors import InputError, check_choice, check_number
 from hsi_torch.features.scale import Scale
 from hsi_torch.features.transform import Projection, Transform
@@ -16,9 +17,8 @@ from hsi_torch.models.descent import GradientClassifier, Schedule
 from hsi_torch.models.neural.levenberg_marquardt import LevenbergMarquardt
 from hsi_torch.nn.dense import checked_widths, propagate
 from hsi_torch.nn.mlp_ensemble import ACTIVATIONS, MLPEnsemble
-from hsi_torch.part import Spec, build
-from hsi_torch.stats.resampling import bootstrap
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.resampling import bootstrap
+from hsi_torch.samples.sample import Sample
 
 _FEWEST_BANDS = 32
 _STOPPING_FOLDS = 10

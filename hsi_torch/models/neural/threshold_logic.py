@@ -11,7 +11,7 @@ from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.scale import Scale
 from hsi_torch.models.descent import GradientClassifier, Schedule
 from hsi_torch.nn.dense import DenseStack, checked_widths, propagate
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 _LAST_GAIN = 20.0
 _LEARNING_RATE = 0.2

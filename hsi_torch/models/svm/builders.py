@@ -8,6 +8,7 @@ from itertools import product
 
 import torch
 
+from hsi_torch.core.part import Spec, build
 from hsi_torch.errors import InputError, check_choice, check_number
 from hsi_torch.features.scale import Scale
 from hsi_torch.models.hierarchy.bottom_up import agglomerate
@@ -15,8 +16,7 @@ from hsi_torch.models.hierarchy.builder import TreeBuilder
 from hsi_torch.models.hierarchy.top_down import AnnealedBuilder
 from hsi_torch.models.hierarchy.tree import ClassTree, Group, Split
 from hsi_torch.models.svm.linear import margins
-from hsi_torch.part import Spec, build
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 MOST_CLASSES = {"complete": 256, "single": 256, "greedy": 10}  # 32,640 pairs; 511 splits
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from hsi_torch.limits import check_memory
+from hsi_torch.core.limits import check_memory
 from hsi_torch.models.svm.batches import batches
 from hsi_torch.models.svm.forms import FeatureForm
 from hsi_torch.models.svm.kernels import RadialKernel, radial, squared_distances

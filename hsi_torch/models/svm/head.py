@@ -16,8 +16,8 @@ from hsi_torch.models.svm.kernels import LinearKernel, RadialKernel, radial
 from hsi_torch.models.svm.linear import hyperplanes
 from hsi_torch.models.svm.scaling import band_factors, halves_the_work, leading_components
 from hsi_torch.models.svm.search import GridSearch
-from hsi_torch.stats.sample import Sample
-from hsi_torch.stats.thinning import thin, thinned
+from hsi_torch.samples.sample import Sample
+from hsi_torch.samples.thinning import thin, thinned
 
 
 class SupportVectorHead(Head):

@@ -2,7 +2,7 @@
 
 from torch import Tensor
 
-from hsi_torch.limits import check_memory
+from hsi_torch.core.limits import check_memory
 from hsi_torch.models.svm.forms import FeatureForm, Form, KernelForm
 
 # Below this exponent a kernel value is lost to rounding anyway, and products of such values

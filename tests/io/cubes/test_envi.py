@@ -7,10 +7,10 @@ from affine import Affine
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hsi_torch.core.limits import MAX_HEADER_BYTES
 from hsi_torch.errors import InputError, InputWarning
 from hsi_torch.io.cubes import open_cube
-from hsi_torch.io.envi_header import EnviHeader
-from hsi_torch.limits import MAX_HEADER_BYTES
+from hsi_torch.io.envi.header import EnviHeader
 from tests.rasters import ALL, ENVI_TYPES, ramp, write_envi
 
 pytestmark = pytest.mark.filterwarnings("error::hsi_torch.errors.InputWarning")

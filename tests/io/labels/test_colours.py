@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError, InputWarning
 from hsi_torch.io.labels import read_labels, share_classes
-from hsi_torch.legend import Legend
 from tests.rasters import write_tiff
 
 COLOURS = [(0, 0, 128), (0, 200, 0), (255, 0, 0)]

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError, InputWarning
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import read_labels
-from hsi_torch.legend import Legend
 
 TEXT = """\
 ; ENVI Output of ROIs (4.8) [Mon Mar 02 10:00:00 2020]

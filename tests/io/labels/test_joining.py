@@ -8,11 +8,11 @@ from PIL import Image
 
 import hsi_torch as hsi
 from hsi_torch.cli.evaluate import main as evaluate
+from hsi_torch.core.legend import Legend
 from hsi_torch.data.sources import load_data
 from hsi_torch.errors import InputError, InputWarning
 from hsi_torch.io.describe import describe
 from hsi_torch.io.labels import read_labels
-from hsi_torch.legend import Legend
 from tests.io.labels.shapes import BOXES, NAMES, assert_named_truth
 from tests.rasters import save_map, write_tiff
 

@@ -11,10 +11,10 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from rasterio.warp import calculate_default_transform, reproject
 from scipy import ndimage
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError, InputWarning
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import alignment, read_labels
-from hsi_torch.legend import Legend
 from tests.rasters import save_map
 
 pytestmark = pytest.mark.filterwarnings("error::hsi_torch.errors.InputWarning")

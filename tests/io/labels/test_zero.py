@@ -6,12 +6,12 @@ import pytest
 
 import hsi_torch as hsi
 from hsi_torch.cli.evaluate import main as evaluate
+from hsi_torch.core.legend import Legend
 from hsi_torch.data.sources import load_data
 from hsi_torch.errors import InputError, InputWarning
 from hsi_torch.inference.mapping import write_map
 from hsi_torch.io.describe import describe
 from hsi_torch.io.labels import read_labels
-from hsi_torch.legend import Legend
 from tests.rasters import save_map, write_envi, write_tiff
 
 strict = pytest.mark.filterwarnings("error::hsi_torch.errors.InputWarning")

@@ -8,11 +8,11 @@ from affine import Affine
 from PIL import Image
 from rasterio.crs import CRS
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError, InputWarning
 from hsi_torch.io.cubes import open_cube
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.maps import Layout, check_output, create_raster
-from hsi_torch.legend import Legend
 from tests.rasters import UTM, open_raster, ramp, read_raster, save_map, snapshot, write_envi
 
 NORTH_UP = UTM["transform"]

@@ -5,13 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hsi_torch as hsi
+from hsi_torch.core.legend import Legend
 from hsi_torch.data.sites import Sites
 from hsi_torch.evaluation.results import Results, Trial
-from hsi_torch.evaluation.sections import model_sections
-from hsi_torch.legend import Legend
 from hsi_torch.models.committee.cascade import Cascade
-from hsi_torch.stats.parzen import parzen_densities
-from hsi_torch.stats.sample import Sample
+from hsi_torch.models.committee.parzen import parzen_densities
+from hsi_torch.report.sections import model_sections
+from hsi_torch.samples.sample import Sample
 from tests.synthetic import spectra
 
 NAMES = {1: "cloud", 2: "sea", 3: "shadow", 4: "land", 5: "forest"}

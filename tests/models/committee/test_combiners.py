@@ -3,9 +3,9 @@ import pytest
 import torch
 from scipy.optimize import minimize
 
+from hsi_torch.core.part import build
 from hsi_torch.models.committee.combiners import Combiner
-from hsi_torch.part import build
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 
 
 def panel(skills, seed=0, pixels=300):

@@ -5,9 +5,9 @@ import torch
 import hsi_torch as hsi
 from hsi_torch.data.sites import Sites
 from hsi_torch.evaluation.results import Results, Trial
-from hsi_torch.evaluation.sections import model_sections
 from hsi_torch.models.committee.committee import Committee
-from hsi_torch.stats.sample import Sample
+from hsi_torch.report.sections import model_sections
+from hsi_torch.samples.sample import Sample
 from tests.contract import ClassifierContract
 from tests.synthetic import spectra
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from hsi_torch.configs import make_model
+from hsi_torch.core.configs import make_model
 from hsi_torch.models import descent
 from hsi_torch.models.committee.committee import Committee
 from hsi_torch.models.neural.mlp import MLP

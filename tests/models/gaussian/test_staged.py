@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from torch.overrides import TorchFunctionMode
 
 import hsi_torch as hsi
-from hsi_torch.configs import make_model
+from hsi_torch.core.configs import make_model
 from hsi_torch.models.gaussian.staged.classes import Classes
 from hsi_torch.models.gaussian.staged.classifier import ThreeStageClassifier
 from hsi_torch.models.gaussian.staged.methods import METHODS

@@ -3,13 +3,13 @@ import pytest
 import torch
 from scipy.special import entr, expit
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError
-from hsi_torch.legend import Legend
 from hsi_torch.models.fisher_head import FisherHead
 from hsi_torch.models.hierarchy.bottom_up import BottomUpBuilder
 from hsi_torch.models.hierarchy.builder import GivenTree
 from hsi_torch.models.hierarchy.top_down import AnnealedBuilder
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 from tests.synthetic import spectra
 
 FAMILIES = [[0, 3], [[1, 4], 2]]

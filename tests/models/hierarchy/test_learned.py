@@ -7,8 +7,8 @@ import hsi_torch as hsi
 from hsi_torch.models.fisher_head import FisherHead
 from hsi_torch.models.hierarchy.learned import LearnedBuilder
 from hsi_torch.models.hierarchy.splitting import SplitLearner
+from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.moments import Moments
-from hsi_torch.stats.sample import Sample
 from scripts.benchmarks.hierarchies import planted
 from tests.models.hierarchy.test_builders import FAMILIES, families
 from tests.synthetic import spectra

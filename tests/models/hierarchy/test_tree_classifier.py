@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from hsi_torch.configs import make_model
+from hsi_torch.core.configs import make_model
 from hsi_torch.errors import InputError
 from hsi_torch.models.hierarchy.classifier import TreeClassifier
 from tests.contract import ClassifierContract

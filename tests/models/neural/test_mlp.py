@@ -3,7 +3,7 @@ import torch
 
 import hsi_torch as hsi
 from hsi_torch.models.neural.mlp import MLP
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 from tests.contract import ClassifierContract
 from tests.synthetic import spectra
 

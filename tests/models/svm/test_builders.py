@@ -10,7 +10,7 @@ from hsi_torch.models.hierarchy.top_down import AnnealedBuilder
 from hsi_torch.models.hierarchy.tree import ClassTree
 from hsi_torch.models.svm.builders import BottomUpHybrid, MarginBuilder, TopDownHybrid
 from hsi_torch.models.svm.linear import margins
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 from tests.synthetic import spectra
 
 

@@ -13,7 +13,7 @@ from hsi_torch.models.svm.calibration import fit_slope
 from hsi_torch.models.svm.head import SupportVectorHead
 from hsi_torch.models.svm.kernels import RadialKernel
 from hsi_torch.models.svm.search import GridSearch
-from hsi_torch.stats.sample import Sample
+from hsi_torch.samples.sample import Sample
 from tests.contract import ClassifierContract
 from tests.synthetic import spectra
 

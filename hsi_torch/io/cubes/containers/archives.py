@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from hsi_torch.core.limits import check_memory
 from hsi_torch.io.cubes.containers.container import Container, Variable
 from hsi_torch.io.cubes.handle import Handle
 from hsi_torch.io.cubes.npy import read_header
-from hsi_torch.limits import check_memory
 
 Listing = Mapping[str, tuple[tuple[int, ...], np.dtype]]
 

@@ -93,7 +93,7 @@ def _even(
 
 
 def _crs(file: Container, mapping: Variable | None, x: Variable | None) -> Any:
-    from hsi_torch.io.gdal import parse_crs
+    from hsi_torch.io.gdal.datasets import parse_crs
 
     declared = mapping.attributes if mapping else {}
     wkt = declared.get("crs_wkt") or declared.get("spatial_ref")

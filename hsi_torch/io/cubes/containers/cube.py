@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hsi_torch.core.legend import Legend
 from hsi_torch.io.cubes.axes import Axes, arranged, cube_shape, find_axes
 from hsi_torch.io.cubes.bands import set_wavelengths, unless_all
 from hsi_torch.io.cubes.containers.cf_grid import axis_role
@@ -15,7 +16,6 @@ from hsi_torch.io.cubes.indexing import take
 from hsi_torch.io.cubes.missing import also_missing
 from hsi_torch.io.cubes.reading import Reading
 from hsi_torch.io.grid import Grid
-from hsi_torch.legend import Legend
 
 
 class VariableCube(Cube):

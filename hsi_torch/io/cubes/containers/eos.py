@@ -32,7 +32,7 @@ def eos_grid(file: Container, data: Variable, height: int, width: int) -> Grid |
         return None
     from affine import Affine
 
-    from hsi_torch.io.gdal import parse_crs
+    from hsi_torch.io.gdal.datasets import parse_crs
 
     west, north, east, south = corners
     transform = Affine((east - west) / width, 0, west, 0, (south - north) / height, north)

@@ -1,5 +1,6 @@
 """From a file of named arrays to the cubes that the user means."""
 
+from hsi_torch.core.lists import listed
 from hsi_torch.errors import warn
 from hsi_torch.io.cubes.containers.choice import choose_variable
 from hsi_torch.io.cubes.containers.container import Container
@@ -8,7 +9,6 @@ from hsi_torch.io.cubes.containers.products import product_of
 from hsi_torch.io.cubes.containers.swath import on_map_grid
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.reading import Reading
-from hsi_torch.lists import listed
 
 
 def open_variables(file: Container, reading: Reading) -> list[Cube]:

@@ -11,7 +11,7 @@ from rasterio.windows import Window
 from hsi_torch.errors import warn
 from hsi_torch.io.cubes.containers.container import Container, Variable
 from hsi_torch.io.cubes.gdal import GdalCube
-from hsi_torch.io.gdal import open_dataset, small_cache
+from hsi_torch.io.gdal.datasets import open_dataset, small_cache
 
 _STRIP = 64  # Every read opens every page, so it should take many rows.
 

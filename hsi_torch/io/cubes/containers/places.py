@@ -9,8 +9,8 @@ from hsi_torch.io.cubes.containers.cf_grid import cf_grid
 from hsi_torch.io.cubes.containers.container import Container, Variable, as_numbers, plain
 from hsi_torch.io.cubes.containers.eos import eos_grid
 from hsi_torch.io.cubes.containers.products import Product
-from hsi_torch.io.envi_grid import read_grid
-from hsi_torch.io.envi_header import EnviHeader
+from hsi_torch.io.envi.grid import read_grid
+from hsi_torch.io.envi.header import EnviHeader
 from hsi_torch.io.grid import Grid
 
 _LATITUDES = ("lat", "latitude", "lats", "nav_lat", "latitude_vnir")
@@ -93,7 +93,7 @@ def _candidates(file: Container, data: Variable, names: Collection[str]) -> list
 def _by_map_info(file: Container, data: Variable, height: int, width: int) -> Grid | None:
     """Read the line of an ENVI header that NEON keeps."""
     for text in file.named(["map_info"], data):
-        from hsi_torch.io.gdal import parse_crs
+        from hsi_torch.io.gdal.datasets import parse_crs
 
         header = EnviHeader(f"ENVI\nmap info = {{{plain(file.read(text))}}}", file.name)
         grid = read_grid(header, height, width)
@@ -111,7 +111,7 @@ def _by_corners(
         return None
     from affine import Affine
 
-    from hsi_torch.io.gdal import parse_crs
+    from hsi_torch.io.gdal.datasets import parse_crs
 
     west, north, east, south, code = (float(values[0]) for values in found)
     across, down = (east - west) / (width - 1), (south - north) / (height - 1)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from hsi_torch.bands.wavelengths import nanometres_per
+from hsi_torch.core.limits import MAX_BANDS
 from hsi_torch.io.cubes.bands import set_names, set_wavelengths
 from hsi_torch.io.cubes.containers.container import Container, Variable, as_numbers, plain
 from hsi_torch.io.cubes.containers.values import unpacked
 from hsi_torch.io.cubes.cube import Cube
-from hsi_torch.limits import MAX_BANDS
 
 _WAVELENGTHS = (
     *("wavelength", "wavelengths", "wavelength_3d", "wvl", "wl", "wave", "lambda", "band_centers"),

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hsi_torch.core.limits import check_memory
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes.containers.container import Container, Variable, as_numbers
 from hsi_torch.io.cubes.containers.cube import VariableCube
@@ -16,7 +17,6 @@ from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.handle import Handle
 from hsi_torch.io.cubes.views import GridView
 from hsi_torch.io.grid import Grid
-from hsi_torch.limits import check_memory
 
 _POLAR = 80  # Beyond this latitude, degrees make a poor grid.
 _STRIDE = 16  # Float32 positions give the spacing better over several pixels.
@@ -38,7 +38,7 @@ def on_map_grid(swath: VariableCube) -> Cube:
 def _by_table(swath: VariableCube, tables: list[Variable], transform: np.ndarray) -> Cube:
     from affine import Affine
 
-    from hsi_torch.io.gdal import parse_crs
+    from hsi_torch.io.gdal.datasets import parse_crs
 
     place = Affine.from_gdal(*transform.tolist())
     if len(tables[0].shape) != 2 or tables[0].shape != tables[1].shape or not is_usable(place):
@@ -66,7 +66,7 @@ class _Table:
 def _by_positions(swath: VariableCube, latitude: Variable, longitude: Variable) -> Cube:
     from affine import Affine
 
-    from hsi_torch.io.gdal import parse_crs
+    from hsi_torch.io.gdal.datasets import parse_crs
 
     where = (swath.file, latitude, longitude, swath.shape[:2])
     x, y, code = _positions(*where)

@@ -5,10 +5,10 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
+from hsi_torch.core.pixels import as_float
 from hsi_torch.models.gaussian.fast.checked import CheckedPlan
 from hsi_torch.models.gaussian.fast.staircase import Staircase
 from hsi_torch.models.gaussian.rule import GaussianRule
-from hsi_torch.pixels import as_float
 
 _TAME = 1e15  # a bound below this means that nothing has overflowed
 _WORTH_PRUNING = 0.6  # of the dense products: gathering costs the rest

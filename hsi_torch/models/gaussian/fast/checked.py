@@ -5,8 +5,8 @@ from operator import itemgetter
 import torch
 from torch import Tensor
 
+from hsi_torch.core.pixels import rearranged
 from hsi_torch.models.gaussian.rule import GaussianRule
-from hsi_torch.pixels import rearranged
 
 BLOCK = 256  # `_attempt` gets whole blocks of this many pixels
 

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
+from hsi_torch.core.pixels import as_float
 from hsi_torch.models.gaussian.fast import kernel
 from hsi_torch.native.dispatch import instruction_sets, is_readable
-from hsi_torch.pixels import as_float
 
 # Other types are computed in float64, which the kernel does not project in.
 _NARROW = (torch.uint8, torch.int16, torch.uint16, torch.float32)

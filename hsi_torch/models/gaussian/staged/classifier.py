@@ -2,13 +2,13 @@
 
 from typing import Any, cast
 
+from hsi_torch.core.part import Spec
 from hsi_torch.errors import check_choice, check_number
 from hsi_torch.models.gaussian.classifier import GaussianClassifier
 from hsi_torch.models.gaussian.staged.methods import METHODS
 from hsi_torch.models.gaussian.staged.search import Search
 from hsi_torch.models.gaussian.staged.work import Work
 from hsi_torch.models.priors import Priors
-from hsi_torch.part import Spec
 from hsi_torch.stats.covariance import CovarianceEstimator
 
 

@@ -1,0 +1,1 @@
+"""What every other package builds on: parts and their names, configs, pixels, legends and limits."""

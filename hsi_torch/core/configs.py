@@ -1,0 +1,138 @@
+"""The configs of `conf/`: composing them, and saying plainly what is wrong with an override."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+from hsi_torch.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from hsi_torch.models.classifier import Classifier
+
+CONFIG_MODULE = "hsi_torch.conf"
+
+
+def make_model(name: str, *overrides: str) -> "Classifier":
+    """Return the unfitted model that `hsi-train model=NAME` trains.
+
+    Its probabilities are the model's own unless `"calibrate=true"` is among the overrides.
+
+    Args:
+        overrides: As on the command line, such as `"model.priors=equal"`, `"seed=3"` or
+            `"features=[mnf]"`.
+
+    >>> make_model("gaussian", "model.priors=equal").priors
+    'equal'
+    """
+    from hsi_torch.core.part import build
+    from hsi_torch.models.classifier import Classifier
+    from hsi_torch.pipeline import as_pipeline
+
+    config = resolved(composed("train", [f"model={name}", *overrides]))
+    steps = [config[key] for key in ("features", "smoothing", "calibrate")]
+    if any(steps):
+        return as_pipeline(config["model"], *steps)
+    return build(config["model"], Classifier)
+
+
+def composed(name: str, overrides: Sequence[str]) -> Any:
+    """Return `conf/NAME.yaml` with overrides applied, even inside the user's own Hydra program."""
+    from hydra import compose, initialize_config_module
+    from hydra.core.global_hydra import GlobalHydra
+    from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+
+    for override in overrides:
+        if "=" not in override and not override.startswith("~"):
+            raise InputError(f"Expected key=value, not {override!r}. See hsi-{name} --help.")
+    outer, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None
+    try:
+        with initialize_config_module(CONFIG_MODULE, version_base="1.3"):
+            return compose(name, replacing(overrides), return_hydra_config=True)
+    except MissingConfigException as error:
+        group, _, choice = str(error.missing_cfg_file).rpartition("/")
+        hint = suggest(choice, error.options or ())
+        raise InputError(f"Unknown {group} {choice!r}. {hint}") from error
+    except OverrideParseException as error:
+        hint = "Give a value with odd signs inner quotes, as in \"key='a=b'\"."
+        raise InputError(f"Cannot read {error.override!r}. {hint}") from error
+    except HydraException as error:
+        raise InputError(_explain(str(error), name, overrides)) from error
+    finally:
+        GlobalHydra.instance().hydra = outer
+
+
+def replacing(overrides: Sequence[str]) -> list[str]:
+    """Have a spec that names its `kind` replace a part. Hydra would keep the old part's settings.
+
+    >>> replacing(["model.head={kind: svm_head}", "seed=1"])
+    ['++model.head=null', 'model.head={kind: svm_head}', 'seed=1']
+    """
+    result = []
+    for override in overrides:
+        if whole := re.match(r"\+*(model\.[\w.]+)=\{(?:[^{}]*,)?\s*kind\s*:", override):
+            result.append(f"++{whole[1]}=null")
+        result.append(override)
+    return result
+
+
+def resolved(config: Any) -> dict[str, Any]:
+    """Return a config as plain data, with its interpolations filled in."""
+    from hydra.core.hydra_config import HydraConfig
+    from omegaconf import OmegaConf, open_dict
+    from omegaconf.errors import OmegaConfBaseException
+
+    hydra, outer = HydraConfig.instance(), HydraConfig.instance().cfg
+    try:
+        if "hydra" in config:  # from `composed`, so nothing yet serves ${hydra:…}
+            hydra.set_config(config)
+            with open_dict(config):
+                del config["hydra"]
+        plain: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+        return plain
+    except OmegaConfBaseException as error:
+        raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from error
+    finally:
+        hydra.cfg = outer
+
+
+def choices(group: str) -> dict[str, str]:
+    """Return the text of each file in a config group, by name; nothing if it is no group."""
+    folder = files(CONFIG_MODULE) / group
+    if not group.isidentifier() or not folder.is_dir():
+        return {}
+    names = sorted(path.name for path in folder.iterdir() if path.name.endswith(".yaml"))
+    return {name.removesuffix(".yaml"): (folder / name).read_text("utf-8") for name in names}
+
+
+def describe_keys(name: str) -> str:
+    """Return a config's keys as they stand in its file, with their comments."""
+    text = (files(CONFIG_MODULE) / f"{name}.yaml").read_text("utf-8")
+    blocks = [block for block in text.strip().split("\n\n") if "defaults:" not in block]
+    return "\n".join(f"  {line}" for block in blocks for line in block.splitlines())
+
+
+def _explain(message: str, name: str, overrides: Sequence[str]) -> str:
+    """Reword Hydra's complaint. For an unknown key, offer the nearest known one."""
+    from omegaconf import OmegaConf
+
+    if message.startswith("Ambiguous value"):
+        return f"{message.splitlines()[0]}. Add --multirun to try each, or brackets for a list."
+    unknown = re.match(r"Could not override '(.*?)'", message)
+    if unknown is None:
+        return message
+    key = unknown[1]
+    group, _, setting = key.partition(".")
+    line = re.compile(rf"^ *{re.escape(setting)}:", re.MULTILINE)
+    if others := [choice for choice, text in choices(group).items() if line.search(text)]:
+        others.sort(key=lambda choice: choice != "scene")  # the user's own data before public sets
+        return f"{key} needs another choice: {', '.join(f'{group}={o}' for o in others)}."
+    chosen = [o for o in overrides if choices(o.partition("=")[0]) and not o.startswith(f"{key}=")]
+    known = _keys(OmegaConf.to_container(composed(name, chosen)))
+    return f"Unknown key {key!r}. {suggest(key, (k for k in known if not k.startswith('hydra')))}"
+
+
+def _keys(config: Any, prefix: str = "") -> Iterator[str]:
+    for key, value in config.items() if isinstance(config, Mapping) else ():
+        yield f"{prefix}{key}"
+        yield from _keys(value, f"{prefix}{key}.")

@@ -1,0 +1,62 @@
+"""`metrics.json` and `report.html`."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hsi_torch.evaluation.confusion import Confusion, ratio
+from hsi_torch.evaluation.metrics import HEADLINES, Metrics, measure
+from hsi_torch.evaluation.results import Results
+from hsi_torch.report import scene_pictures as pictures
+from hsi_torch.report.reliability import reliability_plot
+from hsi_torch.report.sections import model_sections
+from hsi_torch.report.spectra import MOST_SPECTRA, spectra_plot
+from hsi_torch.report.templating import write_page
+
+_MOST_PRINTED = 30  # classes in a confusion matrix with its counts
+_MOST_LISTED = 12
+
+
+def write_results(results: Results, folder: str | os.PathLike[str]) -> Metrics:
+    """Write the report and the metrics into a folder that exists, and return the metrics."""
+    import yaml
+
+    metrics = measure(results)
+    shown = range(min(len(results.scenes), pictures.MOST_SCENES))
+    write_page(
+        Path(folder) / "report.html",
+        "report.html.jinja",
+        results=results,
+        metrics=metrics,
+        headlines=HEADLINES,
+        names=metrics["class_names"],
+        colours=list(results.key.colours.values()),
+        scenes=[(results.scenes[n].name, pictures.scene_pictures(results, n)) for n in shown],
+        ramp=pictures.CONFIDENCE_RAMP,
+        confusion=_confusion(results.confusion(results.pooled)),
+        spectra=spectra_plot(results),
+        most_spectra=MOST_SPECTRA,
+        reliability=reliability_plot(metrics),
+        sections=model_sections(results),
+        config=yaml.safe_dump(metrics["run"]["config"], sort_keys=False, allow_unicode=True),
+    )
+    # One line a key keeps the file readable, and a large confusion matrix short.
+    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in metrics.items())
+    (Path(folder) / "metrics.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    return metrics
+
+
+def _confusion(confusion: Confusion) -> dict[str, Any]:
+    shares = np.nan_to_num(ratio(confusion.matrix, confusion.tested[:, None]))
+    errors = confusion.matrix * ~np.eye(len(shares), dtype=bool)
+    worst = np.argsort(-errors, axis=None, kind="stable")[: min(_MOST_LISTED, (errors > 0).sum())]
+    return {
+        "tested": confusion.tested,
+        "shares": shares,
+        "picture": pictures.heat_map(shares) if len(shares) > _MOST_PRINTED else None,
+        "worst": np.column_stack(np.unravel_index(worst, shares.shape)).tolist(),
+        "pairs": confusion.confused_pairs(),
+    }

@@ -1,0 +1,107 @@
+"""The report's pictures of a scene."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hsi_torch.core.legend import Legend
+from hsi_torch.data.sites import Sites
+from hsi_torch.evaluation.results import Raster, Results
+from hsi_torch.io import preview
+from hsi_torch.io.cubes import Cube, open_raster
+from hsi_torch.report.plot import data_url
+
+MOST_SCENES = 12
+SIDES = Legend({0: "Training", 1: "Test"}, {0: (31, 63, 102), 1: (242, 160, 61)})
+OUTCOMES = Legend({0: "Wrong", 1: "Right"}, {0: (200, 42, 50), 1: (176, 208, 200)})
+# From unsure to sure. Doubt is dark, because it is what the reader looks for.
+CONFIDENCE_RAMP = [(46, 16, 66), (140, 41, 110), (226, 90, 80), (250, 180, 120), (253, 246, 222)]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An image with its caption, and a key or a colour ramp of its own if it needs one."""
+
+    title: str
+    url: str
+    enlarged: bool
+    note: str = ""
+    key: Legend | None = None
+    ramp: bool = False
+
+
+def scene_pictures(results: Results, number: int) -> list[Picture]:
+    """Return what can be shown of one scene: image, labels, map, split, errors and confidence."""
+    scene, trial = results.scenes[number], results.trials[0]
+    side = 720 if len(results.scenes) == 1 else 240
+    rasters = _open(scene.cube), _open(scene.map), _open(scene.confidence)
+    cube, class_map, confidence = rasters
+    grid = next((raster.grid for raster in rasters if raster), None)
+    if grid is None:
+        return []
+    shape, pictures = (grid.height, grid.width), []
+
+    def add(title: str, rgba: np.ndarray, note: str = "", **key: Any) -> None:
+        url = data_url(preview.png_bytes(preview.north_up(rgba, grid)), "image/png")
+        pictures.append(Picture(title, url, max(rgba.shape) < side / 2, note, **key))
+
+    def paint(sites: Sites, values: np.ndarray, legend: Legend) -> np.ndarray:
+        return _paint(sites, preview.class_colours(values, legend), number, shape, side)
+
+    labels = Sites.join([trial.test] + ([trial.train] if trial.train else []))
+    if cube:
+        add("Image", preview.false_colour(cube, side), _band_note(cube))
+    add("Labels", paint(labels, labels.codes, results.key))
+    if class_map:
+        add("Map", preview.class_colours(preview.thin(class_map, side)[..., 0], results.key))
+    if len(trial.test) and trial.train:
+        add("Split", paint(labels, np.arange(len(labels)) < len(trial.test), SIDES), key=SIDES)
+    if len(trial.test):
+        add("Test pixels", paint(trial.test, trial.correct, OUTCOMES), key=OUTCOMES)
+    if confidence:
+        add("Confidence", _ramp(preview.thin(confidence, side)[..., 0]), ramp=True)
+    return pictures
+
+
+def heat_map(shares: np.ndarray) -> str:
+    """Return a picture of a confusion matrix that is too large to print, one pixel a cell."""
+    rgba = np.empty((*shares.shape, 4), np.uint8)
+    rgba[...] = (*OUTCOMES.colours[0], 0)
+    rgba[np.diag_indices(len(shares))] = (20, 97, 90, 0)
+    rgba[..., 3] = 255 * np.sqrt(np.nan_to_num(shares))
+    return data_url(preview.png_bytes(rgba), "image/png")
+
+
+def _open(raster: Raster | None) -> Cube | None:
+    return None if raster is None else open_raster(raster)
+
+
+def _paint(
+    sites: Sites, colours: np.ndarray, scene: int, shape: tuple[int, int], side: int
+) -> np.ndarray:
+    """Draw every labelled pixel: thinning would lose the points of a large scene."""
+    assert sites.positions is not None
+    step = preview.preview_step(shape, side)
+    here = sites.positions[:, 0] == scene
+    rows, cols = sites.positions[here, 1:].T // step
+    height, width = -(-shape[0] // step), -(-shape[1] // step)
+    rgba = np.zeros((height, width, 4), np.uint8)
+    reach = round(max(height, width) / 250) if len(rows) < height * width / 200 else 0
+    for down, across in np.ndindex(2 * reach + 1, 2 * reach + 1):
+        near = (rows + down - reach).clip(0, height - 1), (cols + across - reach).clip(0, width - 1)
+        rgba[near] = colours[here]
+    return rgba
+
+
+def _ramp(values: np.ndarray) -> np.ndarray:
+    stops = np.linspace(0, 1, len(CONFIDENCE_RAMP))
+    levels = [np.interp(np.nan_to_num(values), stops, c) for c in np.transpose(CONFIDENCE_RAMP)]
+    return np.stack([*levels, 255 * np.isfinite(values)], axis=-1).astype(np.uint8)
+
+
+def _band_note(cube: Cube) -> str:
+    bands = preview.display_bands(cube)
+    if cube.wavelengths is None or np.isnan(cube.wavelengths[bands]).any():
+        return f"bands {', '.join(str(band + 1) for band in bands)}"
+    return f"{', '.join(f'{cube.wavelengths[band]:.0f}' for band in bands)} nm"

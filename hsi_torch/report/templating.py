@@ -1,0 +1,30 @@
+"""Self-contained HTML pages from the templates. Every string in them is escaped."""
+
+from pathlib import Path
+from typing import Any
+
+from hsi_torch.report.plot import hex_colour
+
+
+def write_page(path: Path, template: str, **content: Any) -> None:
+    """Fill a template of `templates/`."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(percent=_percent, figure=_figure, colour=hex_colour)
+    page = environment.get_template(template).render(content)
+    path.write_text(page, encoding="utf-8", errors="replace")  # file names may not be Unicode
+
+
+def _percent(share: float | None) -> str:
+    return _figure(None if share is None else 100 * share, 1)
+
+
+def _figure(value: float | None, decimals: int = 0) -> str:
+    return "–" if value is None else f"{value:,.{decimals}f}".replace("-", "−")

@@ -1,0 +1,1 @@
+"""What the commands, Python and notebooks all call."""

@@ -1,0 +1,72 @@
+"""A saved model against new labels, through Lightning's test loop."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hsi_torch.bands.bands import Bands
+from hsi_torch.core.legend import Legend
+from hsi_torch.data.labelled import LabelledData
+from hsi_torch.errors import InputError
+from hsi_torch.evaluation import Results, SceneMaps
+from hsi_torch.evaluation.map_scoring import check_shared_classes, warn_of_unscored_zero
+from hsi_torch.inference.compatibility import check_declared, check_values, open_for
+from hsi_torch.io.cubes import Cube, Reading, open_cube
+from hsi_torch.io.labels import label_grid, label_options, read_labels, share_classes
+from hsi_torch.io.model_file import find_model, load
+from hsi_torch.io.tables import read_table
+from hsi_torch.models.classifier import Classifier
+from hsi_torch.training.trials import score_model
+
+
+def evaluate_model(config: Mapping[str, Any]) -> Results:
+    """Test the model of `conf/evaluate.yaml` on every label of its image or table."""
+    model = load(find_model(config["model"]))
+    data, pixels = _table(model, config) if config["table"] else _scene(model, config)
+    check_shared_classes(data.sites.codes, model.classes.tolist(), data.legend, "the model")
+    data = data.screened(model.band_mask)
+    check_values(model, pixels, data.x, masked=True)
+    trainer = {"accelerator": config["accelerator"], "devices": 1}
+    trial = score_model(model, data, np.arange(len(data.x)), trainer)
+    return Results(
+        Path(data.name).name,
+        [trial],
+        data.legend,
+        model.cpu(),
+        [SceneMaps(Path(cube.name).name, cube) for cube in data.cubes],
+        (data.x, data.sites.codes),
+        data.profile.spectrum(),
+    )
+
+
+def _scene(model: Classifier, config: Mapping[str, Any]) -> tuple[LabelledData, Cube]:
+    grid = label_grid(config["labels"], config["label_variable"])
+    cube = open_for(model, config["image"], Reading.of(config, labels=grid))
+    labels = read_labels(config["labels"], cube.grid, **label_options(config))
+    warn_of_unscored_zero(labels, model.classes.tolist(), "the model")
+    return LabelledData.from_scenes([cube], share_classes([labels], _legend(model))), cube
+
+
+def _table(model: Classifier, config: Mapping[str, Any]) -> tuple[LabelledData, Cube]:
+    options = {key: config[key] for key in ("label_column", "bands", "ignore", "decimal")}
+    (table,) = share_classes([read_table(config["table"], **options)], _legend(model))
+    if model.spatial:
+        raise InputError("This model looks at neighbouring pixels. Give image= and labels=.")
+    if not config["bands"]:
+        table = table.matched(Bands.trained(model.profile, model.band_mask), config["table"])
+    if table.x.shape[1] != model.bands:
+        raise InputError(
+            f"The model takes {model.bands} bands, and {config['table']} has {table.x.shape[1]}. "
+            "Choose its columns with bands=[…] or ignore=[…]."
+        )
+    # As a cube of one row, the table gets the same checks of wavelengths and scale.
+    row = open_cube(table.x[None])
+    row.name, row.wavelengths = config["table"], table.wavelengths
+    check_declared(model, row)
+    return LabelledData.from_tables(config["table"], table), row
+
+
+def _legend(model: Classifier) -> Legend:
+    return model.legend.complete(model.classes.tolist())
