@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from hsi_torch import nn as nn
     from hsi_torch.auto.model import Auto as Auto
     from hsi_torch.auto.model import AutoSpectral as AutoSpectral
-    from hsi_torch.core.configs import make_model as make_model
     from hsi_torch.data.scenes import fit_scene as fit_scene
     from hsi_torch.errors import InputError as InputError
     from hsi_torch.errors import InputWarning as InputWarning
@@ -52,6 +51,7 @@ if TYPE_CHECKING:
     from hsi_torch.models.neural.mlp import MLP as MLP
     from hsi_torch.models.neural.threshold_logic import ThresholdNetwork as ThresholdNetwork
     from hsi_torch.pipeline import Pipeline as Pipeline
+    from hsi_torch.pipeline import make_model as make_model
     from hsi_torch.spatial.smoothing import EdgeAware as EdgeAware
     from hsi_torch.spatial.surroundings import Surroundings as Surroundings
     from hsi_torch.spatial.texture import Texture as Texture
@@ -62,7 +62,7 @@ _HOMES = {
     "InputWarning": "errors",
     "fit_scene": "data.scenes",
     "load": "io.model_file",
-    "make_model": "core.configs",
+    "make_model": "pipeline",
     "open_cube": "io.cubes",
     "predict_cube": "inference",
     "save": "io.model_file",

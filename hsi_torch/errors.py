@@ -4,11 +4,8 @@ import difflib
 import math
 import numbers
 import warnings
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable
 from typing import Any
-
-from hsi_torch.core.progress import listening
 
 
 class InputError(ValueError):
@@ -26,13 +23,6 @@ class InputWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue an `InputWarning`."""
     warnings.warn(message, InputWarning, stacklevel=3)
-
-
-@contextmanager
-def silence() -> Iterator[None]:
-    """Hide the `InputWarning`s and the progress of trial fits, which the user never gets."""
-    with warnings.catch_warnings(action="ignore", category=InputWarning), listening(None):
-        yield
 
 
 def suggest(word: object, options: Iterable[object]) -> str:

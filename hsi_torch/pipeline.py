@@ -6,10 +6,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from hsi_torch.core.configs import composed, resolved
 from hsi_torch.core.part import Spec, build, build_all
 from hsi_torch.core.pixels import as_float, has_data, rearranged, take_bands
-from hsi_torch.core.progress import tracked
-from hsi_torch.errors import InputError, check_choice, silence
+from hsi_torch.core.progress import silence, tracked
+from hsi_torch.errors import InputError, check_choice
 from hsi_torch.features.transform import Transform
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.samples.sample import Sample
@@ -186,6 +187,25 @@ class Pipeline(Classifier):
         if self.spatial:
             check_image(pixels, self.halo)
         return pixels
+
+
+def make_model(name: str, *overrides: str) -> Classifier:
+    """Return the unfitted model that `hsi-train model=NAME` trains.
+
+    Its probabilities are the model's own unless `"calibrate=true"` is among the overrides.
+
+    Args:
+        overrides: As on the command line, such as `"model.priors=equal"`, `"seed=3"` or
+            `"features=[mnf]"`.
+
+    >>> make_model("gaussian", "model.priors=equal").priors
+    'equal'
+    """
+    config = resolved(composed("train", [f"model={name}", *overrides]))
+    steps = [config[key] for key in ("features", "smoothing", "calibrate")]
+    if any(steps):
+        return as_pipeline(config["model"], *steps)
+    return build(config["model"], Classifier)
 
 
 def as_pipeline(

@@ -27,11 +27,11 @@ from affine import Affine
 from rasterio.crs import CRS
 
 import hsi_torch as hsi
-from hsi_torch.core.configs import make_model
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import read_labels
 from hsi_torch.io.model_file import pack, unpack
 from hsi_torch.io.tables import read_table
+from hsi_torch.pipeline import make_model
 from scripts.fuzz_products import COMPANIONS, beside_a_raster, products
 from scripts.fuzz_samples import HEADER, KML, LABELME, POINTS, REGIONS, TABLES
 

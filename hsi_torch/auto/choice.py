@@ -15,8 +15,7 @@ from hsi_torch.auto.linear import Centroids
 from hsi_torch.auto.outlook import LEVELS, Outlook
 from hsi_torch.auto.pool import bounded
 from hsi_torch.core.part import Part
-from hsi_torch.core.progress import tracked
-from hsi_torch.errors import silence
+from hsi_torch.core.progress import silence, tracked
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.pipeline import Pipeline
 from hsi_torch.samples.sample import Sample

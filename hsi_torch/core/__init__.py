@@ -1,1 +1,1 @@
-"""What every other package builds on: parts and their names, configs, pixels, legends and limits."""
+"""What all other packages build on: parts and their names, configs, pixels, legends and limits."""

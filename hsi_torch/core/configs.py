@@ -3,37 +3,11 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hsi_torch.errors import InputError, suggest
 
-if TYPE_CHECKING:
-    from hsi_torch.models.classifier import Classifier
-
 CONFIG_MODULE = "hsi_torch.conf"
-
-
-def make_model(name: str, *overrides: str) -> "Classifier":
-    """Return the unfitted model that `hsi-train model=NAME` trains.
-
-    Its probabilities are the model's own unless `"calibrate=true"` is among the overrides.
-
-    Args:
-        overrides: As on the command line, such as `"model.priors=equal"`, `"seed=3"` or
-            `"features=[mnf]"`.
-
-    >>> make_model("gaussian", "model.priors=equal").priors
-    'equal'
-    """
-    from hsi_torch.core.part import build
-    from hsi_torch.models.classifier import Classifier
-    from hsi_torch.pipeline import as_pipeline
-
-    config = resolved(composed("train", [f"model={name}", *overrides]))
-    steps = [config[key] for key in ("features", "smoothing", "calibrate")]
-    if any(steps):
-        return as_pipeline(config["model"], *steps)
-    return build(config["model"], Classifier)
 
 
 def composed(name: str, overrides: Sequence[str]) -> Any:

@@ -1,9 +1,12 @@
 """How a long fit says where it is, to whoever listens. Nobody does unless a command asks."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
+
+from hsi_torch.errors import InputWarning
 
 T = TypeVar("T")
 
@@ -21,6 +24,13 @@ def listening(listener: Listener | None) -> Iterator[None]:
         yield
     finally:
         _LISTENER.reset(token)
+
+
+@contextmanager
+def silence() -> Iterator[None]:
+    """Hide the `InputWarning`s and the progress of trial fits, which the user never gets."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning), listening(None):
+        yield
 
 
 def report(stage: str, done: int = 0, total: int | None = None) -> None:

@@ -11,11 +11,12 @@ from torch.utils.data import Dataset
 
 from hsi_torch.core.part import Spec
 from hsi_torch.core.pixels import as_pixels
+from hsi_torch.core.progress import silence
 from hsi_torch.data.inputs import Inputs, cut_patches
 from hsi_torch.data.network import NetworkClassifier
 from hsi_torch.data.scenes import labelled_scene
 from hsi_torch.data.splits import Split
-from hsi_torch.errors import InputError, check_choice, check_number, silence
+from hsi_torch.errors import InputError, check_choice, check_number
 from hsi_torch.features.transform import Transform
 from hsi_torch.io.cubes import CubeSource
 from hsi_torch.models.classifier import Classifier

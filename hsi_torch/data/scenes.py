@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from hsi_torch.core.configs import make_model
 from hsi_torch.core.part import Spec
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.errors import InputError
@@ -14,7 +13,7 @@ from hsi_torch.io.cubes import CubeSource, Reading, open_image
 from hsi_torch.io.labels import label_grid, read_labels, share_classes
 from hsi_torch.io.labels.read import names_files
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.pipeline import Pipeline, as_pipeline
+from hsi_torch.pipeline import Pipeline, as_pipeline, make_model
 
 
 def fit_scene(

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from hsi_torch.core.legend import Legend
+from hsi_torch.core.progress import silence
 from hsi_torch.data.example import LEGEND, indian_pines_files
 from hsi_torch.data.labelled import LabelledData
-from hsi_torch.errors import InputError, check_choice, silence, warn
+from hsi_torch.errors import InputError, check_choice, warn
 from hsi_torch.io.cubes import Cube, Reading, open_image
 from hsi_torch.io.envi.files import distinct_rasters
 from hsi_torch.io.labels import (

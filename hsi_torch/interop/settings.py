@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from hsi_torch.core.configs import choices, make_model
+from hsi_torch.core.configs import choices
 from hsi_torch.core.part import Part, Spec, build
 from hsi_torch.errors import InputError, check_choice
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.pipeline import make_model
 
 
 def described(model: Classifier | Spec) -> dict[str, Any]:

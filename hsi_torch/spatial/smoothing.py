@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from hsi_torch.core.part import Spec, build
-from hsi_torch.core.progress import tracked
-from hsi_torch.errors import NotFittedError, check_number, silence
+from hsi_torch.core.progress import silence, tracked
+from hsi_torch.errors import NotFittedError, check_number
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.samples.sample import Sample
 from hsi_torch.samples.thinning import thinned

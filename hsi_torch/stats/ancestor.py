@@ -6,9 +6,8 @@ import torch
 from torch import Tensor
 
 from hsi_torch.errors import check_number
-from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.covariance import CovarianceEstimator
-from hsi_torch.stats.moments import Moments
+from hsi_torch.stats.moments import Classed, Moments
 
 
 class Ancestor(CovarianceEstimator):
@@ -27,8 +26,8 @@ class Ancestor(CovarianceEstimator):
         check_number("alpha", alpha, least=1e-6, most=1e6)
         self.alpha = alpha
 
-    def forward(self, sample: Sample) -> Tensor:
-        return self.at(sample.moments, range(len(sample.classes)))
+    def forward(self, sample: Classed) -> Tensor:
+        return self.at(sample.moments, range(len(sample.moments.counts)))
 
     def at(
         self, moments: Moments, node: Sequence[int], ancestors: Sequence[Sequence[int]] = ()

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from hsi_torch.core.part import Part
 from hsi_torch.errors import check_choice, check_number
-from hsi_torch.samples.sample import Sample
+from hsi_torch.stats.moments import Classed
 
 
 class CovarianceEstimator(Part):
@@ -13,22 +13,22 @@ class CovarianceEstimator(Part):
 
     needs_pixels = False
 
-    def forward(self, sample: Sample) -> Tensor:
+    def forward(self, sample: Classed) -> Tensor:
         raise NotImplementedError
 
 
 class SampleCovariance(CovarianceEstimator):
     """Sₖ = scatterₖ / (nₖ − 1), the textbook estimate. Singular unless nₖ exceeds the bands."""
 
-    def forward(self, sample: Sample) -> Tensor:
+    def forward(self, sample: Classed) -> Tensor:
         return sample.moments.covariances()
 
 
 class Pooled(CovarianceEstimator):
     """Σ scatterₖ / (N − C) for every class, which makes the boundaries linear."""
 
-    def forward(self, sample: Sample) -> Tensor:
-        return sample.moments.pooled().expand(len(sample.classes), -1, -1)
+    def forward(self, sample: Classed) -> Tensor:
+        return sample.moments.pooled().expand(len(sample.moments.counts), -1, -1)
 
 
 class Ridge(CovarianceEstimator):
@@ -46,7 +46,7 @@ class Ridge(CovarianceEstimator):
             check_number("above", above, least=1)
         self.strength, self.above = strength, above
 
-    def forward(self, sample: Sample) -> Tensor:
+    def forward(self, sample: Classed) -> Tensor:
         own = sample.moments.covariances()
         ridged = own + self.strength * spherical(own)
         if self.above is None:
@@ -76,7 +76,7 @@ class RDA(CovarianceEstimator):
         check_choice("RDA target", target, ("pooled", "overall"))
         self.pooling, self.shrinkage, self.target = pooling, shrinkage, target
 
-    def forward(self, sample: Sample) -> Tensor:
+    def forward(self, sample: Classed) -> Tensor:
         own = shared = sample.moments
         if self.target == "overall":
             shared = own.grouped(torch.ones_like(own.counts)[None])

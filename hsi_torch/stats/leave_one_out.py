@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.covariance import CovarianceEstimator, variances
+from hsi_torch.stats.moments import Classed
 
 _PATH = [step / 4 for step in range(13)]
 _TOO_FEW = 2.5  # α for a class with nothing to leave out
@@ -20,7 +20,7 @@ class LeaveOneOut(CovarianceEstimator):
 
     needs_pixels = True
 
-    def forward(self, sample: Sample) -> Tensor:
+    def forward(self, sample: Classed) -> Tensor:
         moments = sample.moments
         own = moments.covariances()
         common = own.mean(0)

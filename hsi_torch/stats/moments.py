@@ -1,7 +1,7 @@
 """Class moments: all that a Gaussian, a Fisher direction or an annealed split needs."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Protocol, Self
 
 import torch
 from torch import Tensor
@@ -97,3 +97,16 @@ class Moments:
     def projected(self, matrix: Tensor) -> "Moments":
         """Return the moments of `x @ matrix`, for a matrix `(B, F)`."""
         return Moments(self.counts, self.means @ matrix, matrix.mT @ self.scatter @ matrix)
+
+
+class Classed(Protocol):
+    """What an estimator reads of a `Sample`: pixels `(N, B)`, their classes, and the moments."""
+
+    @property
+    def x(self) -> Tensor: ...
+
+    @property
+    def index(self) -> Tensor: ...
+
+    @property
+    def moments(self) -> Moments: ...

@@ -4,9 +4,8 @@ import torch
 from torch import Tensor
 
 from hsi_torch.errors import check_number
-from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.covariance import CovarianceEstimator, spherical, variances
-from hsi_torch.stats.moments import Moments
+from hsi_torch.stats.moments import Classed, Moments
 
 
 class Shrunk(CovarianceEstimator):
@@ -26,7 +25,7 @@ class Shrunk(CovarianceEstimator):
             check_number("weight", weight, least=1e-6)
         self.weight = weight
 
-    def forward(self, sample: Sample) -> Tensor:
+    def forward(self, sample: Classed) -> Tensor:
         moments = sample.moments
         imagined = (self.weight or moments.bands / 25) * moments.bands
         scatter = moments.scatter + imagined * stable_pooled(moments)
@@ -39,7 +38,7 @@ class OAS(CovarianceEstimator):
     Chen, Wiesel, Eldar and Hero (2010), "Shrinkage algorithms for MMSE covariance estimation".
     """
 
-    def forward(self, sample: Sample) -> Tensor:
+    def forward(self, sample: Classed) -> Tensor:
         moments = sample.moments
         own = moments.scatter / moments.counts[:, None, None]
         return own.lerp(spherical(own), oas_intensity(own, moments.counts)[:, None, None])
@@ -54,7 +53,7 @@ class LedoitWolf(CovarianceEstimator):
 
     needs_pixels = True
 
-    def forward(self, sample: Sample) -> Tensor:
+    def forward(self, sample: Classed) -> Tensor:
         moments = sample.moments
         counts = moments.counts
         own = moments.scatter / counts[:, None, None]

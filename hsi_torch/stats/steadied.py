@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from hsi_torch.errors import check_number
-from hsi_torch.samples.sample import Sample
+from hsi_torch.stats.moments import Classed
 from hsi_torch.stats.shrinkage import Shrunk, band_variances
 
 
@@ -19,6 +19,6 @@ class Steadied(Shrunk):
         check_number("ridge", ridge, least=0, most=1e12)
         self.ridge = ridge
 
-    def forward(self, sample: Sample) -> Tensor:
-        diagonal = self.ridge * band_variances(sample.moments) / sample.counts.sum()
+    def forward(self, sample: Classed) -> Tensor:
+        diagonal = self.ridge * band_variances(sample.moments) / sample.moments.counts.sum()
         return super().forward(sample) + diagonal.diag()

@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 import torch
 
-from hsi_torch.core.configs import make_model
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.profile import BandProfile
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.data.sites import Sites
-from hsi_torch.pipeline import Pipeline
+from hsi_torch.pipeline import Pipeline, make_model
 from hsi_torch.training.trials import fit_model
 from scripts.benchmarks.common import (
     DEVICE,

@@ -11,11 +11,11 @@ import numpy as np
 import torch
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from hsi_torch.core.configs import make_model
 from hsi_torch.data.sites import Sites
 from hsi_torch.evaluation import Results, Trial
 from hsi_torch.models.hierarchy.builder import as_builder
 from hsi_torch.models.hierarchy.tree import ClassTree
+from hsi_torch.pipeline import make_model
 from hsi_torch.report import write_results
 from hsi_torch.samples.sample import Sample
 from scripts.benchmarks.common import (

@@ -16,8 +16,8 @@ from time import process_time
 import numpy as np
 import torch
 
-from hsi_torch.core.configs import make_model
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.pipeline import make_model
 from scripts.benchmarks.common import (
     DEVICE,
     accuracy,

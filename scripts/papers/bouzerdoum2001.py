@@ -11,7 +11,6 @@ import torch
 from matplotlib.figure import Figure
 
 import hsi_torch as hsi
-from hsi_torch.core.configs import make_model
 from hsi_torch.core.part import build
 from hsi_torch.data.example import indian_pines
 from hsi_torch.data.labelled import LabelledData
@@ -20,6 +19,7 @@ from hsi_torch.evaluation.confusion import Confusion
 from hsi_torch.io.labels import read_labels, share_classes
 from hsi_torch.io.preview import class_colours, false_colour
 from hsi_torch.models.committee.combiners import Combiner
+from hsi_torch.pipeline import make_model
 from hsi_torch.report.plot import hex_colour
 from hsi_torch.report.sections.cascade import density_plot
 from hsi_torch.samples.sample import Sample

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 import hsi_torch as hsi
-from hsi_torch.core.configs import make_model
 from hsi_torch.data.example import indian_pines
+from hsi_torch.pipeline import make_model
 from hsi_torch.report.plot import Plot
 from hsi_torch.report.sections.class_tree import node_accuracies
 from hsi_torch.report.sections.tree_annealing import annealing_plot

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hsi_torch.core.configs import make_model
 from hsi_torch.errors import InputError
+from hsi_torch.pipeline import make_model
 from hsi_torch.report.plot import Plot
 from scripts.benchmarks.common import (
     accuracy,

@@ -13,7 +13,6 @@ import torch
 from matplotlib.figure import Figure
 
 import hsi_torch as hsi
-from hsi_torch.core.configs import make_model
 from hsi_torch.data.example import indian_pines
 from hsi_torch.io.labels import read_labels
 from hsi_torch.models.gaussian.staged.bounds import Bounds, ExpandedBounds
@@ -21,6 +20,7 @@ from hsi_torch.models.gaussian.staged.classes import Classes
 from hsi_torch.models.gaussian.staged.classifier import ThreeStageClassifier
 from hsi_torch.models.gaussian.staged.methods import METHODS
 from hsi_torch.models.gaussian.staged.work import Work
+from hsi_torch.pipeline import make_model
 from scripts.benchmarks.common import (
     DEVICE,
     accuracy,

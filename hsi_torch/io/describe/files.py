@@ -4,7 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hsi_torch.errors import InputError, silence
+from hsi_torch.core.progress import silence
+from hsi_torch.errors import InputError
 from hsi_torch.io.cubes import Reading, open_cube, open_image
 from hsi_torch.io.describe.cubes import describe_cube
 from hsi_torch.io.describe.labels import (

@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hsi_torch.core.lists import listed
-from hsi_torch.errors import InputError, silence, warn
+from hsi_torch.core.progress import silence
+from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes import open_raster
 from hsi_torch.io.envi.files import distinct_rasters
 from hsi_torch.io.grid import Grid

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hsi_torch.errors import InputError, silence
+from hsi_torch.core.progress import silence
+from hsi_torch.errors import InputError
 from hsi_torch.io.tables import headings
 from hsi_torch.io.tables.numbers import is_number
 from hsi_torch.io.tables.sheet import Sheet

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import shapely
 
-from hsi_torch.errors import InputError, InputWarning, silence
+from hsi_torch.core.progress import silence
+from hsi_torch.errors import InputError, InputWarning
 from hsi_torch.io.describe import describe
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import read_labels

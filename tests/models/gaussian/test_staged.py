@@ -11,7 +11,6 @@ from scipy.optimize import minimize
 from torch.overrides import TorchFunctionMode
 
 import hsi_torch as hsi
-from hsi_torch.core.configs import make_model
 from hsi_torch.models.gaussian.staged.classes import Classes
 from hsi_torch.models.gaussian.staged.classifier import ThreeStageClassifier
 from hsi_torch.models.gaussian.staged.methods import METHODS
@@ -19,6 +18,7 @@ from hsi_torch.models.gaussian.staged.search import Search
 from hsi_torch.models.gaussian.staged.sums import with_pair_sums
 from hsi_torch.models.gaussian.staged.thresholds import pair_thresholds
 from hsi_torch.models.gaussian.staged.work import Work
+from hsi_torch.pipeline import make_model
 from tests.synthetic import spectra
 
 

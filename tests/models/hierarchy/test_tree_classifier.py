@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import torch
 
-from hsi_torch.core.configs import make_model
 from hsi_torch.errors import InputError
 from hsi_torch.models.hierarchy.classifier import TreeClassifier
+from hsi_torch.pipeline import make_model
 from tests.contract import ClassifierContract
 from tests.synthetic import spectra
 
