@@ -14,7 +14,7 @@ from hsi_torch.cli.console import plain_errors, plain_warnings
 from hsi_torch.cli.encoding import decoded
 from hsi_torch.cli.quoting import quote_override
 from hsi_torch.cli.sweep import SWEEP_FLAGS, run_sweep
-from hsi_torch.core.configs import CONFIG_MODULE, composed, describe_keys, replacing, resolved
+from hsi_torch.core.configs import CONFIG_FOLDER, composed, describe_keys, replacing, resolved
 from hsi_torch.errors import InputError
 
 Config = dict[str, Any]
@@ -100,7 +100,7 @@ class Command:
         typed, sys.argv = sys.argv, [sys.argv[0], *flags_first, *_QUIET_HYDRA]
         try:
             with _help_as_text(), _logging_restored():
-                hydra.main(f"pkg://{CONFIG_MODULE}", self.name, version_base="1.3")(task)()
+                hydra.main(str(CONFIG_FOLDER), self.name, version_base="1.3")(task)()
         finally:
             sys.argv = typed
 

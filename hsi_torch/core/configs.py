@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 from hsi_torch.errors import InputError, suggest
 
-CONFIG_MODULE = "hsi_torch.conf"
+_PACKAGE = Path(__file__).parents[1]
+# An installed package holds its configs. In a checkout they lie beside it.
+CONFIG_FOLDER = (_PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent) / "conf"
 
 
 def composed(name: str, overrides: Sequence[str]) -> Any:
     """Return `conf/NAME.yaml` with overrides applied, even inside the user's own Hydra program."""
-    from hydra import compose, initialize_config_module
+    from hydra import compose, initialize_config_dir
     from hydra.core.global_hydra import GlobalHydra
     from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 
@@ -21,7 +23,7 @@ def composed(name: str, overrides: Sequence[str]) -> Any:
             raise InputError(f"Expected key=value, not {override!r}. See hsi-{name} --help.")
     outer, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None
     try:
-        with initialize_config_module(CONFIG_MODULE, version_base="1.3"):
+        with initialize_config_dir(str(CONFIG_FOLDER), version_base="1.3"):
             return compose(name, replacing(overrides), return_hydra_config=True)
     except MissingConfigException as error:
         group, _, choice = str(error.missing_cfg_file).rpartition("/")
@@ -72,7 +74,7 @@ def resolved(config: Any) -> dict[str, Any]:
 
 def choices(group: str) -> dict[str, str]:
     """Return the text of each file in a config group, by name; nothing if it is no group."""
-    folder = files(CONFIG_MODULE) / group
+    folder = CONFIG_FOLDER / group
     if not group.isidentifier() or not folder.is_dir():
         return {}
     names = sorted(path.name for path in folder.iterdir() if path.name.endswith(".yaml"))
@@ -81,7 +83,7 @@ def choices(group: str) -> dict[str, str]:
 
 def describe_keys(name: str) -> str:
     """Return a config's keys as they stand in its file, with their comments."""
-    text = (files(CONFIG_MODULE) / f"{name}.yaml").read_text("utf-8")
+    text = (CONFIG_FOLDER / f"{name}.yaml").read_text("utf-8")
     blocks = [block for block in text.strip().split("\n\n") if "defaults:" not in block]
     return "\n".join(f"  {line}" for block in blocks for line in block.splitlines())
 

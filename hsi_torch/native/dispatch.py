@@ -1,18 +1,35 @@
 """Whether there is a kernel, which build of it this CPU runs, and what it can read."""
 
 import functools
+import sys
 import zlib
+from contextlib import suppress
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from hsi_torch.errors import warn
 
+
+def _installed_build() -> Any:
+    """Return the kernel of an installed copy, which a checkout in the current folder hides."""
+    for folder in sys.path:
+        place = [str(Path(folder, "hsi_torch", "native"))]
+        if spec := PathFinder.find_spec("hsi_torch.native._kernel", place):
+            with suppress(ImportError):
+                spec.loader.exec_module(module := module_from_spec(spec))  # type: ignore[union-attr]
+                return module
+    return None  # installed without a compiler
+
+
 try:
     from hsi_torch.native import _kernel as extension
-except ImportError:  # installed without a compiler
-    extension = None  # type: ignore[assignment]
+except ImportError:
+    extension = _installed_build()
 
 _SOURCES = Path(__file__).with_name("csrc")
 _LANES = {"avx512": 16, "avx2": 8, "portable": 4}
