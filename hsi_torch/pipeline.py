@@ -1,6 +1,7 @@
 """The pipeline: from pixels as a cube holds them to class codes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import torch
@@ -90,27 +91,17 @@ class Pipeline(Classifier):
         before, after = build_all(features, Transform), build_all(smoothing, Smoother)
         return self.clone(features=[*before, *self.features], smoothing=[*self.smoothing, *after])
 
-    def fit_features(self, sample: Sample) -> Sample:
-        """Fit the steps before the classifier, and return the sample that it is to be fitted to."""
-        if self.spatial and sample.scene is None:
-            raise InputError(
-                "This model looks at neighbouring pixels, so it needs an image and not a table. "
-                "Fit it with fit_scene (data=scene), or leave out its spatial steps."
-            )
-        self.adopt(sample)
-        self.kept = self.centre.isfinite().nonzero()[:, 0]
-        self.centre = self.centre.nan_to_num(0)
-        sample = sample.after(self._keep_bands)
-        for step in self.features:
-            sample = sample.after(step.fit_sample(sample), step.halo)
-        return sample
+    @contextmanager
+    def fitting(self, sample: Sample) -> Iterator[Sample]:
+        """Fit all but the classifier to a user's training data, around a block that fits that.
 
-    def fit_smoothing(self, features: Sample) -> None:
-        """Fit the steps after the classifier, which has been fitted to `features`."""
-        for step in self.smoothing:
-            step.fit_sample(features, self.classifier)
-        if self.calibrate and not self.smoothing:
-            self.sharpness = _held_out_sharpness(self.classifier, features)
+        The block gets the features, and may go about it in any way, such as through Lightning.
+        """
+        usable = self._admit(sample)
+        with self._fitting(usable):
+            features = self._fit_features(usable)
+            yield features
+            self._fit_smoothing(features)
 
     def transform(self, x: Any) -> Tensor:
         """Return the features that the classifier sees."""
@@ -157,15 +148,36 @@ class Pipeline(Classifier):
         return self.transform(self._checked(x).to(self.centre.device))
 
     def _screen(self, sample: Sample) -> Sample:
-        """Mark unusable bands by NaN throughout, which is how `fit_features` knows them."""
+        """Mark unusable bands by NaN throughout, which is how `_fit_features` knows them."""
         bands = usable_bands(sample)
         blank = torch.full_like(sample.x[0], torch.nan).index_fill(0, bands, 0)
         return complete_pixels(sample, bands).after(lambda x: x + blank.to(x))
 
     def _fit(self, sample: Sample) -> None:
-        features = self.fit_features(sample)
+        features = self._fit_features(sample)
         self.classifier.fit_sample(features)
-        self.fit_smoothing(features)
+        self._fit_smoothing(features)
+
+    def _fit_features(self, sample: Sample) -> Sample:
+        """Fit the steps before the classifier, and return the sample that it is to be fitted to."""
+        if self.spatial and sample.scene is None:
+            raise InputError(
+                "This model looks at neighbouring pixels, so it needs an image and not a table. "
+                "Fit it with fit_scene (data=scene), or leave out its spatial steps."
+            )
+        centre = sample.mean
+        self.kept, self.centre = centre.isfinite().nonzero()[:, 0], centre.nan_to_num(0)
+        sample = sample.after(self._keep_bands)
+        for step in self.features:
+            sample = sample.after(step.fit_sample(sample), step.halo)
+        return sample
+
+    def _fit_smoothing(self, features: Sample) -> None:
+        """Fit the steps after the classifier, which has been fitted to `features`."""
+        for step in self.smoothing:
+            step.fit_sample(features, self.classifier)
+        if self.calibrate and not self.smoothing:
+            self.sharpness = _held_out_sharpness(self.classifier, features)
 
     def _predict(self, x: Tensor) -> Tensor:
         if not self.features:  # the classifier's own fast path can take the stored dtype

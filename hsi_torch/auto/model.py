@@ -90,35 +90,6 @@ class AutoSpectral(Pipeline):
         before, after = build_all(features, Transform), build_all(smoothing, Smoother)
         return self.clone(before=[*before, *self.before], after=[*self.after, *after])
 
-    def fit_features(self, sample: Sample) -> Sample:
-        """Make every choice, and leave a classifier that is still to be fitted."""
-        classes = len(sample.classes)
-        if classes > _MOST_CLASSES:
-            raise InputError(
-                f"There are {classes:,} classes, and this model takes at most "
-                f"{_MOST_CLASSES:,}. Use model=gaussian."
-            )
-        self._reset()
-        self.adopt(sample)
-        report("Measuring the bands")
-        outlook = Outlook(super().fit_features(thinned(sample, self.fit_pixels, self.seed)))
-        context = self._context and sample.scene is not None
-        tried = candidates(classes, sample.scene is not None, context)
-        evidence, shares = self._weigh(tried, outlook, context and not self.after)
-        kept = [each for each, share in zip(tried, shares.tolist(), strict=True) if share]
-        features = self._equip(kept, shares[shares > 0].tolist(), outlook, context)
-        if not self.after:
-            self.sharpness = evidence.sharpness(shares)
-            if context:
-                edges, level = outlook.edges_of(features.bands), smoothing_level(evidence)
-                accuracies = evidence.smoothed_accuracies()
-                self.smoothing = FittedParts([EdgeAware.chosen(edges, level, accuracies)])
-        return features
-
-    def fit_smoothing(self, features: Sample) -> None:
-        if self.after:  # its own smoothing is settled with the other choices
-            super().fit_smoothing(features)
-
     def predict_index(self, x: Any) -> Tensor:
         found = self._fused(x, scores=False)
         return found[0] if found else super().predict_index(x)
@@ -136,6 +107,34 @@ class AutoSpectral(Pipeline):
     def image_scratch(self) -> int:
         # The kernel holds a few rows, but an image with nodata is copied to floats for it.
         return 2 * self.bands if self.kernel else super().image_scratch
+
+    def _fit_features(self, sample: Sample) -> Sample:
+        """Make every choice, and leave a classifier that is still to be fitted."""
+        classes = len(sample.classes)
+        if classes > _MOST_CLASSES:
+            raise InputError(
+                f"There are {classes:,} classes, and this model takes at most "
+                f"{_MOST_CLASSES:,}. Use model=gaussian."
+            )
+        self._reset()
+        report("Measuring the bands")
+        outlook = Outlook(super()._fit_features(thinned(sample, self.fit_pixels, self.seed)))
+        context = self._context and sample.scene is not None
+        tried = candidates(classes, sample.scene is not None, context)
+        evidence, shares = self._weigh(tried, outlook, context and not self.after)
+        kept = [each for each, share in zip(tried, shares.tolist(), strict=True) if share]
+        features = self._equip(kept, shares[shares > 0].tolist(), outlook, context)
+        if not self.after:
+            self.sharpness = evidence.sharpness(shares)
+            if context:
+                edges, level = outlook.edges_of(features.bands), smoothing_level(evidence)
+                accuracies = evidence.smoothed_accuracies()
+                self.smoothing = FittedParts([EdgeAware.chosen(edges, level, accuracies)])
+        return features
+
+    def _fit_smoothing(self, features: Sample) -> None:
+        if self.after:  # its own smoothing is settled with the other choices
+            super()._fit_smoothing(features)
 
     def _fused(self, x: Any, scores: bool) -> tuple[Tensor, Tensor] | None:
         if not (kernel := self.kernel):

@@ -39,8 +39,8 @@ class Inputs:
             raise InputError(
                 "These features must be of single pixels. For a pixel's neighbours, give patch."
             )
-        steps.fit_features(steps.admit(sample))
-        return cls(steps.requires_grad_(False), patch)
+        with steps.fitting(sample):  # the user's network takes the classifier's place
+            return cls(steps.requires_grad_(False), patch)
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Inputs":

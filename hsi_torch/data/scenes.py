@@ -46,7 +46,9 @@ def fit_scene(
     """
     data = labelled_scene(cube, labels, column=label_column, layer=label_layer, zero=label_zero)
     pipeline = as_pipeline(make_model(model) if isinstance(model, str) else model)
-    return pipeline.fit_sample(pipeline.admit(data.sample(np.arange(len(data.x)), device)))
+    with pipeline.fitting(data.sample(np.arange(len(data.x)), device)) as features:
+        pipeline.classifier.fit_sample(features)
+    return pipeline
 
 
 def labelled_scene(cube: CubeSource, labels: Any, **options: Any) -> LabelledData:

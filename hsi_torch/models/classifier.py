@@ -1,6 +1,7 @@
-"""The contract of a classifier."""
+"""What users call on any model, built on the few members of `Method`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 import torch
@@ -9,46 +10,28 @@ from torch import Tensor
 from hsi_torch.bands.bands import Bands
 from hsi_torch.bands.frames import frame_profile, in_order
 from hsi_torch.core.legend import Legend
-from hsi_torch.core.part import Part
 from hsi_torch.core.pixels import as_float, as_pixels, check_bands, has_data
 from hsi_torch.core.profile import BandProfile
 from hsi_torch.errors import InputError, NotFittedError
+from hsi_torch.models.contract import Method
 from hsi_torch.samples.sample import Sample
 from hsi_torch.samples.screening import complete_pixels, measured_profile, warn_of_small_classes
 
 _CHUNK_VALUES = 2**21  # scratch values for one chunk of pixels: about a cache's worth
 
 
-class Classifier(Part):
+class Classifier(Method):
     """A fitted map from pixels `(..., B)` to log-posteriors `(..., C)`, and so to class codes.
 
-    A subclass writes `_fit` and `_scores`. It overrides `_decide` if its labels are not the
-    argmax of its scores, and `_predict` if it has a faster way to the same labels.
-
     Attributes:
-        classes: The user's codes, ascending, `(C,)`; the order of the log-posteriors.
-        centre: The mean training pixel, `(B,)`. Subtract it before computing in float32.
         legend: Class names and colours.
         profile: Wavelengths, scale and range of the training bands.
     """
-
-    classes: Tensor
-    centre: Tensor
 
     def __init__(self) -> None:
         super().__init__()
         self.declare("classes", "centre")
         self.legend, self.profile = Legend(), BandProfile()
-
-    @property
-    def needs_pixels(self) -> bool:
-        """False if `_fit` reads nothing but `sample.moments`, which can then be streamed."""
-        return True
-
-    @property
-    def rejects(self) -> bool:
-        """Whether `predict` may leave a pixel that has data unclassified."""
-        return False
 
     @property
     def spatial(self) -> bool:
@@ -78,11 +61,6 @@ class Classifier(Part):
         codes = self.classes.tolist()
         return codes[0] - 1 if 0 in codes else 0
 
-    @property
-    def scratch(self) -> int:
-        """About how many values `_scores` holds at once for each pixel."""
-        return self.bands + len(self.classes)
-
     def check_fitted(self) -> None:
         if self.classes is None:
             raise NotFittedError(
@@ -96,32 +74,13 @@ class Classifier(Part):
             groups: The field or polygon of each pixel. A model that cross-validates keeps each
                 group on one side.
         """
-        return self.fit_sample(self.admit(Sample.of(x, y, groups, profile=frame_profile(x))))
-
-    def admit(self, sample: Sample) -> Sample:
-        """Screen a user's training data, note its legend and profile, and return what is usable."""
-        usable = self._screen(sample)
-        if len(usable.classes) < 2:
-            raise InputError(
-                f"A classifier needs two classes, but got only {usable.describe([0])}."
-            )
-        warn_of_small_classes(usable)
-        self.legend, self.profile = usable.legend, measured_profile(usable)
-        return usable
+        return self.fit_sample(self._admit(Sample.of(x, y, groups, profile=frame_profile(x))))
 
     def fit_sample(self, sample: Sample) -> Self:
         """Fit to a sample that has been screened. Composites fit their members by this."""
-        self.adopt(sample)
-        try:
+        with self._fitting(sample):
             self._fit(sample)
-        except BaseException:
-            self.declare("classes")  # half a fit must not pass for a whole one
-            raise
         return self
-
-    def adopt(self, sample: Sample) -> None:
-        """Take the sample's classes and centre: the first step of any fit."""
-        self.classes, self.centre = sample.classes, sample.mean
 
     def forward(self, x: Any) -> Tensor:
         """Return log-posteriors `(..., C)`: float64 for float64 pixels, and NaN for NaN ones."""
@@ -152,26 +111,38 @@ class Classifier(Part):
         """Return what `predict_index` and `log_posteriors` do, sharing the work if they can."""
         return self.predict_index(x), self.log_posteriors(x)
 
-    def _codes(self) -> Tensor:
-        """Return the code of each place in `classes`, and last that of place −1."""
-        return torch.cat([self.classes, self.classes.new_tensor([self.unclassified])])
+    def _admit(self, sample: Sample) -> Sample:
+        """Screen a user's training data, note its legend and profile, and return what is usable."""
+        usable = self._screen(sample)
+        if len(usable.classes) < 2:
+            raise InputError(
+                f"A classifier needs two classes, but got only {usable.describe([0])}."
+            )
+        warn_of_small_classes(usable)
+        self.legend, self.profile = usable.legend, measured_profile(usable)
+        return usable
 
     def _screen(self, sample: Sample) -> Sample:
         return complete_pixels(sample)
 
-    def _fit(self, sample: Sample) -> None:
-        raise NotImplementedError
+    @contextmanager
+    def _fitting(self, sample: Sample) -> Iterator[None]:
+        self.classes, self.centre = sample.classes, sample.mean
+        try:
+            yield
+        except BaseException:
+            self.declare("classes")  # half a fit must not pass for a whole one
+            raise
 
-    def _scores(self, x: Tensor) -> Tensor:
-        """Map floats `(N, B)` to log-posteriors up to a constant, `(N, C)`, of the same dtype."""
-        raise NotImplementedError
-
-    def _decide(self, x: Tensor) -> Tensor:
-        """Map a chunk `(N, B)` in its stored dtype to places in `classes`, or −1 to reject."""
-        return self._scores(as_float(x)).argmax(-1)
+    def _codes(self) -> Tensor:
+        """Return the code of each place in `classes`, and last that of place −1."""
+        return torch.cat([self.classes, self.classes.new_tensor([self.unclassified])])
 
     def _predict(self, x: Tensor) -> Tensor:
-        """Map any number of pixels `(N, B)`, in their stored dtype, to places in `classes`."""
+        """Map any number of pixels `(N, B)`, in their stored dtype, to places in `classes`.
+
+        A model with a compiled path to the labels of `_decide` takes it here.
+        """
         return self._in_chunks(lambda chunk: self._decide(chunk).where(has_data(chunk), -1), x)
 
     @torch.no_grad()

@@ -82,6 +82,11 @@ class GradientClassifier(Classifier, Learner):
         """False if, with its present settings, the model is fitted by `fit_sample` alone."""
         return True
 
+    def prepare(self, sample: Sample) -> Schedule:
+        """Begin a fit whose steps someone else takes, who then calls `finish`."""
+        with self._fitting(sample):
+            return self.start(sample)
+
     def start(self, sample: Sample) -> Schedule:
         """Create the parameters, the same for the same sample, and say what to train on."""
         raise NotImplementedError

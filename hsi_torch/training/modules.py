@@ -1,7 +1,7 @@
 """The Lightning modules of the commands: one that tests any model, and one for each way to fit."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any
 
 import numpy as np
@@ -129,11 +129,12 @@ class PipelineFit(LightningModule):
     def __init__(self, model: Pipeline, data: LabelledData, train: np.ndarray, shown: bool) -> None:
         super().__init__()
         self.model, self.data, self.pixels, self.shown = model, data, train, shown
+        self.unfinished = ExitStack()  # holds `Pipeline.fitting` open between Lightning's hooks
 
     def setup(self, stage: str) -> None:
         sample = self.data.sample(self.pixels, self.trainer.strategy.root_device)
         with self._stages():
-            self.features = self.model.fit_features(self.model.admit(sample))
+            self.features = self.unfinished.enter_context(self.model.fitting(sample))
             self._start()
 
     def on_fit_end(self) -> None:
@@ -142,7 +143,7 @@ class PipelineFit(LightningModule):
         self.model.to(self.trainer.strategy.root_device)
         with self._stages():
             self._finish()
-            self.model.fit_smoothing(self.features)
+            self.unfinished.close()
         self.model.eval()
 
     def _stages(self) -> AbstractContextManager[None]:
@@ -202,8 +203,7 @@ class GradientFit(PipelineFit, Descent):
         return self.model.classifier
 
     def _start(self) -> None:
-        self.learner.adopt(self.features)
-        self.schedule = self.learner.start(self.features)
+        self.schedule = self.learner.prepare(self.features)
         self.learner.train()
         self.trainer.fit_loop.max_epochs = self.schedule.epochs
 

@@ -44,7 +44,7 @@ def fit_model(
         runner = make_trainer(settings, logger, [Saving(kept)] if kept else [])
         if announce:
             announce(device_name(runner))
-        with descending_by(NestedFits(runner, checkpoints)):
+        with descending_by(NestedFits(runner, checkpoints)), module.unfinished:
             runner.fit(module, ckpt_path=start, weights_only=True)
     return runner.strategy.root_device
 

@@ -41,7 +41,9 @@ def labelled(cube: Any, labels: Any) -> LabelledData:
 
 
 def fitted(model: Any, sample: Sample) -> Any:
-    return model.fit_sample(model.admit(sample))
+    with model.fitting(sample) as features:
+        model.classifier.fit_sample(features)
+    return model
 
 
 def features_of(model: Any, data: LabelledData, pixels: np.ndarray, image: Any) -> torch.Tensor:

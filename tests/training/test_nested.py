@@ -46,7 +46,8 @@ def by_the_plain_loop(path, settings):
     config = resolved(composed("train", settings))
     model = as_pipeline(*(config[key] for key in ("model", "features", "smoothing", "calibrate")))
     data = load_data(config["data"])
-    model.fit_sample(model.admit(data.sample((~data.reserved).nonzero()[0])))
+    with model.fitting(data.sample((~data.reserved).nonzero()[0])) as features:
+        model.classifier.fit_sample(features)
     hsi.save(model, path)
     return path
 

@@ -146,9 +146,7 @@ class Committee(GradientClassifier):
 
     def start(self, sample: Sample) -> Schedule:
         self.combiner, self.fitted = self.combiner.clone(), FittedParts(self._recruit())
-        taught = self._taught(sample)
-        self.fitted[0].adopt(taught)
-        schedule = self.fitted[0].start(taught)
+        schedule = self.fitted[0].prepare(self._taught(sample))
         if not self._has_stand_ins:
             return schedule
         return add_stand_ins(self.fitted[0], schedule, [train for train, _ in self._splits(sample)])
