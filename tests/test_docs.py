@@ -10,9 +10,9 @@ import pytest
 import torch
 
 import hsi_torch as hsi
-from hsi_torch.cli.quoting import quote_override
 from hsi_torch.cli.train import TEXT_KEYS
 from hsi_torch.core.configs import composed, resolved
+from hsi_torch.core.quoting import quote_override
 from hsi_torch.pipeline import as_pipeline
 from tests.rasters import write_envi, write_tiff
 from tests.synthetic import scene, spectra

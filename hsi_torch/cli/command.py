@@ -12,9 +12,9 @@ from typing import Any
 
 from hsi_torch.cli.console import plain_errors, plain_warnings
 from hsi_torch.cli.encoding import decoded
-from hsi_torch.cli.quoting import quote_override
 from hsi_torch.cli.sweep import SWEEP_FLAGS, run_sweep
 from hsi_torch.core.configs import CONFIG_FOLDER, composed, describe_keys, replacing, resolved
+from hsi_torch.core.quoting import quote_override
 from hsi_torch.errors import InputError
 
 Config = dict[str, Any]

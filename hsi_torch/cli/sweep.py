@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from hsi_torch.cli.quoting import quote_text
 from hsi_torch.core.configs import choices, composed
+from hsi_torch.core.quoting import quote_text
 from hsi_torch.errors import InputError
 
 SWEEP_FLAGS = {"-m", "--multirun"}

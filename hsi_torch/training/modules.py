@@ -10,6 +10,7 @@ from lightning import Callback, LightningModule
 from torch import Tensor, nn
 from torchmetrics import MeanMetric
 
+from hsi_torch.core.display import showing_stages
 from hsi_torch.core.progress import report
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.models.classifier import Classifier
@@ -19,7 +20,6 @@ from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.moments import Moments
 from hsi_torch.training.batches import Batches, TestBatch, for_testing, in_order, own, scheduled
 from hsi_torch.training.callbacks import Annealing, KeepBestEpoch
-from hsi_torch.training.stages import showing_stages
 from hsi_torch.training.states import Predictions, RunningMoments
 
 _EACH_EPOCH: dict[str, Any] = {

@@ -4,7 +4,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
-from hsi_torch.cli.quoting import quote_override
+from hsi_torch.core.quoting import quote_override
 
 
 def as_hydra_reads(typed, sweep=False):
