@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from hsi_torch.features.logarithm import Logarithm as Logarithm
     from hsi_torch.features.scale import Scale as Scale
     from hsi_torch.features.select import Select as Select
-    from hsi_torch.inference import predict_cube as predict_cube
+    from hsi_torch.inference.mapping import predict_cube as predict_cube
     from hsi_torch.io.cubes import open_cube as open_cube
     from hsi_torch.io.model_file import load as load
     from hsi_torch.io.model_file import save as save
@@ -55,16 +55,27 @@ if TYPE_CHECKING:
     from hsi_torch.spatial.smoothing import EdgeAware as EdgeAware
     from hsi_torch.spatial.surroundings import Surroundings as Surroundings
     from hsi_torch.spatial.texture import Texture as Texture
+    from hsi_torch.workflows.classifying import classify as classify
+    from hsi_torch.workflows.evaluating import evaluate as evaluate
+    from hsi_torch.workflows.map import Map as Map
+    from hsi_torch.workflows.run import Run as Run
+    from hsi_torch.workflows.training import train as train
 
 _HOMES = {
-    # Functions and errors
+    # What the commands do
+    "Map": "workflows.map",
+    "Run": "workflows.run",
+    "classify": "workflows.classifying",
+    "evaluate": "workflows.evaluating",
+    "train": "workflows.training",
+    # Other functions, and errors
     "InputError": "errors",
     "InputWarning": "errors",
     "fit_scene": "data.scenes",
     "load": "io.model_file",
     "make_model": "pipeline",
     "open_cube": "io.cubes",
-    "predict_cube": "inference",
+    "predict_cube": "inference.mapping",
     "save": "io.model_file",
     # Classifiers
     "Auto": "auto.model",

@@ -6,6 +6,7 @@ import numpy as np
 import rasterio
 from affine import Affine
 
+import hsi_torch as hsi
 from hsi_torch.io.maps import Layout, create_raster
 
 UTM = {"crs": "EPSG:32616", "transform": Affine(20, 0, 500_000, 0, -20, 4_480_000)}
@@ -67,3 +68,8 @@ def save_map(path, codes, grid, legend, unclassified):
     """Write an `(H, W)` map as the package does."""
     with create_raster(path, Layout.of_classes(grid, legend, unclassified)) as writer:
         writer.write(slice(0, grid.height), slice(0, grid.width), codes)
+
+
+def write_map(model, cube, out, mask=None, memory_mb=256, **files):
+    """Stream a map to its file, as hsi-predict does."""
+    hsi.classify(model, cube, mask, memory_mb=memory_mb, lazy=True).save(out, **files)

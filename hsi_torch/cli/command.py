@@ -13,11 +13,18 @@ from typing import Any
 from hsi_torch.cli.console import plain_errors, plain_warnings
 from hsi_torch.cli.encoding import decoded
 from hsi_torch.cli.sweep import SWEEP_FLAGS, run_sweep
-from hsi_torch.core.configs import CONFIG_FOLDER, composed, describe_keys, replacing, resolved
+from hsi_torch.core.configs import (
+    CONFIG_FOLDER,
+    Config,
+    composed,
+    describe_keys,
+    replacing,
+    resolved,
+)
 from hsi_torch.core.quoting import quote_override
 from hsi_torch.errors import InputError
+from hsi_torch.workflows.training_config import with_trainer_keys
 
-Config = dict[str, Any]
 _OVERRIDE = re.compile(r"~\w|\+*\w[\w./@]*=")
 # Hydra would otherwise make a folder and a log file of its own for every call.
 _QUIET_HYDRA = ["hydra.run.dir=.", "hydra.output_subdir=null", "hydra/job_logging=none"]
@@ -56,8 +63,7 @@ class Command:
             return
         if "model_file" in self.text_keys:
             arguments = [re.sub("^model=", "model_file=", argument) for argument in arguments]
-        if self.name == "train":  # Lightning has more keys than our configs list, and checks them
-            arguments = [re.sub(r"^trainer\.", "++trainer.", argument) for argument in arguments]
+        arguments = with_trainer_keys(arguments) if self.name == "train" else arguments
         sweep = bool(SWEEP_FLAGS & set(arguments))
         arguments = [quote_override(argument, self.text_keys, sweep) for argument in arguments]
         with plain_errors():

@@ -1,6 +1,5 @@
 """What a command says when something is amiss: a line, not a traceback."""
 
-import os
 import signal
 import sys
 import threading
@@ -10,13 +9,14 @@ from contextlib import contextmanager
 from typing import Any
 
 from hsi_torch.cli.encoding import tolerant_streams
+from hsi_torch.core.display import narrating, say
 from hsi_torch.errors import InputError, InputWarning
 
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
     """End the process with one message on a user's mistake or an interrupt, on any console."""
-    with tolerant_streams(), _one_message():
+    with tolerant_streams(), narrating(), _one_message():
         yield
 
 
@@ -59,15 +59,3 @@ def plain_warnings() -> Iterator[list[str]]:
 
         warnings.showwarning = show  # type: ignore[assignment]
         yield seen
-
-
-def say(line: str) -> None:
-    """Tell the user how things go, once however many ranks there are."""
-    if is_first_rank():
-        print(line, file=sys.stderr)
-
-
-def is_first_rank() -> bool:
-    """Whether this is the only process, or the first that torchrun, SLURM or Lightning started."""
-    ranks = (os.environ.get(name) for name in ("RANK", "LOCAL_RANK", "SLURM_PROCID"))
-    return next((rank for rank in ranks if rank is not None), "0") == "0"

@@ -4,9 +4,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hsi_torch.cli.command import Command, Config
+from hsi_torch.cli.command import Command
 from hsi_torch.cli.console import plain_warnings
-from hsi_torch.cli.progress import progress_bar
+from hsi_torch.core.configs import Config
 from hsi_torch.core.lists import listed
 from hsi_torch.errors import InputError, check_choice
 
@@ -30,6 +30,7 @@ only the maps that are missing.
 """
 _EXAMPLES = {"model": "run/model.safetensors", "image": "scene.hdr", "out": "map.tif"}
 _SCORES = ("confidence", "probabilities")
+_PASSED = ("mask", "variable", "nodata", "axes", "ortho", "memory_mb")
 
 
 def predict(config: Config) -> None:
@@ -56,24 +57,16 @@ def predict(config: Config) -> None:
 
 
 def _map_cube(model: "Classifier", image: Any, out: Path, config: Config, ranks: "Ranks") -> None:
-    from hsi_torch.inference import write_map
-    from hsi_torch.inference.batch import companion
-    from hsi_torch.io.cubes import Reading
+    from hsi_torch.inference.ranks import sharing_tiles
+    from hsi_torch.workflows.classifying import classify
+    from hsi_torch.workflows.map_files import layer_paths
 
-    scores = {key: companion(out, key) if config[key] is True else config[key] for key in _SCORES}
-    settings: Config = scores | {key: config[key] for key in ("mask", "overwrite", "memory_mb")}
-    with progress_bar(out.name) as progress:
-        write_map(
-            model,
-            image,
-            out,
-            ranks=ranks,
-            progress=progress,
-            reading=Reading.of(config),
-            **settings,
-        )
+    scores = {key: config[key] for key in _SCORES}
+    with sharing_tiles(ranks):
+        found = classify(model, image, lazy=True, **{key: config[key] for key in _PASSED})
+        found.save(out, overwrite=config["overwrite"], **scores)
     if ranks.leads:
-        for path in filter(None, [out, *scores.values()]):
+        for path in layer_paths(out, **scores).values():
             print(f"Wrote {path}", flush=True)
 
 

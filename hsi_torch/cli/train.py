@@ -1,17 +1,12 @@
 """hsi-train: from labelled pixels to a model, a map and a report."""
 
 from collections.abc import Sequence
-from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from hsi_torch.cli.command import Command, Config
-from hsi_torch.cli.console import is_first_rank, plain_warnings, say
-from hsi_torch.core.configs import choices
-from hsi_torch.errors import InputError, check_choice, check_number, warn
-
-if TYPE_CHECKING:
-    from hsi_torch.data.splits import Split
+from hsi_torch.cli.command import Command
+from hsi_torch.core.configs import Config, choices
+from hsi_torch.core.display import is_first_rank
+from hsi_torch.workflows.training_config import TEXT_KEYS, check_config
 
 _USAGE = """
 hsi-train fits a classifier to labelled pixels, tests it on pixels that it has not seen, and
@@ -27,9 +22,6 @@ writes model.safetensors, map.tif, report.html and metrics.json to the folder `o
 Settings are key=value. First choose from these groups, then change their keys, as in
 model.priors=equal. Add `--cfg job` to any command to see all its keys without running it.
 """
-_PATHS = ("image", "labels", "test_labels", "train", "test", "folder", "name")
-_COLUMNS = ("label_column", "label_layer", "label_variable", "variable", "axes", "bands", "ignore")
-TEXT_KEYS = ("out", "name", *(f"data.{key}" for key in (*_PATHS, *_COLUMNS, "class_names")))
 
 
 def _usage() -> str:
@@ -43,51 +35,16 @@ def _usage() -> str:
 
 
 def _train(config: Config) -> None:
-    if not config["out"] or not isinstance(config["out"], str):
-        raise InputError("Give one folder for the results, as in out=run.")
-    folder = Path(config["out"]).expanduser()
-    if (folder / "metrics.json").exists() and not config["overwrite"] and is_first_rank():
-        raise InputError(f"{folder} holds a finished run. Choose another out, or overwrite=true.")
-    check_number("seed", config["seed"], least=0, most=2**32, whole=True)
-    for switch in ("overwrite", "refit", "map", "resume"):
-        check_choice(switch, config[switch], (True, False))
+    check_config(config | {"out": config["out"] or ""})  # at once, before torch is imported
 
-    from hsi_torch.data.sources import load_data
-    from hsi_torch.pipeline import as_pipeline
-    from hsi_torch.workflows.run_folder import check_folder
+    from hsi_torch.workflows.training import train_as_configured
 
-    with plain_warnings() as warnings:
-        model = as_pipeline(
-            *(config[key] for key in ("model", "features", "smoothing", "calibrate"))
-        )
-        data = load_data(config["data"])
-        pairs = data.split(_split_rule(config["split"], bool(data.reserved.any())), config["seed"])
-        mapped = data.cubes if config["map"] else ()
-        check_folder(folder, mapped, data.paths, config["overwrite"] or not is_first_rank())
-
-        # Lightning takes seconds to import, so all that can be refused is refused before it.
-        from hsi_torch.evaluation import summary_lines
-        from hsi_torch.workflows.training import run_training
-
-        metrics = run_training(config, model, data, pairs, warnings, say)
-    if metrics is not None:
-        print(*summary_lines(metrics), sep="\n")
-        maps = ("Map", "map.tif") if len(data.cubes) == 1 else ("Maps", "maps")
-        written = [maps] if mapped else []
-        for what, name in [*written, ("Report", "report.html"), ("Model", "model.safetensors")]:
-            print(f"{what + ':':<8}{(folder / name).absolute()}")
-
-
-def _split_rule(settings: Config, overridden: bool) -> "Split":
-    import yaml
-
-    from hsi_torch.data.splits import Split
-
-    for key in settings:
-        check_choice("split setting", key, [field.name for field in fields(Split)])
-    if overridden and settings not in map(yaml.safe_load, choices("split").values()):
-        warn("There is a fixed test set, so all other labels train and the split is not used.")
-    return Split(**settings)
+    run = train_as_configured(config)
+    if is_first_rank():
+        print(run)
+        maps = [("Map", "map.tif") if len(run.maps) == 1 else ("Maps", "maps")] * bool(run.maps)
+        for what, name in [*maps, ("Report", "report.html"), ("Model", "model.safetensors")]:
+            print(f"{what + ':':<8}{(Path(config['out']).expanduser() / name).absolute()}")
 
 
 def _summarise(folder: Path, runs: list[Path]) -> None:

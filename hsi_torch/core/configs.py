@@ -7,6 +7,8 @@ from typing import Any
 
 from hsi_torch.errors import InputError, suggest
 
+Config = dict[str, Any]
+
 _PACKAGE = Path(__file__).parents[1]
 # An installed package holds its configs. In a checkout they lie beside it.
 CONFIG_FOLDER = (_PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent) / "conf"
@@ -52,7 +54,7 @@ def replacing(overrides: Sequence[str]) -> list[str]:
     return result
 
 
-def resolved(config: Any) -> dict[str, Any]:
+def resolved(config: Any) -> Config:
     """Return a config as plain data, with its interpolations filled in."""
     from hydra.core.hydra_config import HydraConfig
     from omegaconf import OmegaConf, open_dict

@@ -80,7 +80,7 @@ class Results:
     spectra: tuple[np.ndarray, np.ndarray] | None = None
     wavelengths: np.ndarray | None = None
     facts: Mapping[str, str] = field(default_factory=dict)
-    warnings: Sequence[str] = ()
+    warnings: list[str] = field(default_factory=list)
     config: Mapping[str, Any] = field(default_factory=dict)
     rival: tuple[str, np.ndarray] | None = None
     areas: tuple[Areas, str] | None = None

@@ -14,6 +14,7 @@ from hsi_torch.inference.ranks import ALONE, Ranks
 from hsi_torch.io.atomic import atomic_file
 from hsi_torch.io.cubes.sentinel2 import product_bands
 from hsi_torch.io.envi.files import distinct_rasters
+from hsi_torch.io.maps import companion
 from hsi_torch.io.paths import find_paths, natural_order
 
 _PICTURES = (".png", ".jpg", ".jpeg")
@@ -110,12 +111,6 @@ def run_batch(
             complain(job, str(error) if isinstance(error, InputError) else repr(error))
             failed.append(job)
     return [job for jobs in ranks.gather(failed) for job in jobs], len(jobs) - len(pending)
-
-
-def companion(out: Path, kind: str) -> Path:
-    """Return where a map's confidence or probabilities go, unless the user says."""
-    suffix = ".tif" if out.suffix.lower() == ".png" else out.suffix
-    return out.with_name(f"{out.stem}_{kind}{suffix}")
 
 
 def fingerprint(model: Path, mask: str | None, settings: Iterable[object]) -> str:

@@ -18,12 +18,18 @@ _SCALE_ADVICE = "Pixels are used as stored, so rescale the cube, or train on one
 
 def open_for(model: Classifier, source: CubeSource, reading: Reading | None = None) -> Cube:
     """Open a cube with its bands in the model's order, and check it against the model."""
-    if not isinstance(model, Classifier):
-        raise InputError(f"Expected a fitted model, not {model!r:.60}. hsi.load reads one's file.")
+    check_model(model)
     cube = open_image(source, replace(reading or Reading(), bands=model.bands))
     cube = with_bands(cube, Bands.trained(model.profile, model.band_mask))
     check_declared(model, cube)
     return cube
+
+
+def check_model(model: object) -> None:
+    """Refuse what is not a fitted model."""
+    if not isinstance(model, Classifier):
+        raise InputError(f"Expected a fitted model, not {model!r:.60}. hsi.load reads one's file.")
+    model.check_fitted()
 
 
 def check_declared(model: Classifier, cube: Cube) -> None:

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, TypeVar
@@ -51,6 +52,21 @@ class Ranks:
 
 
 ALONE = Ranks()
+_SHARING = ContextVar("sharing", default=ALONE)
+
+
+@contextmanager
+def sharing_tiles(ranks: Ranks) -> Iterator[None]:
+    """Have these processes share the tiles of each map inside the block. All must enter it."""
+    token = _SHARING.set(ranks)
+    try:
+        yield
+    finally:
+        _SHARING.reset(token)
+
+
+def sharing_ranks() -> Ranks:
+    return _SHARING.get()
 
 
 @contextmanager

@@ -1,21 +1,19 @@
 """The loop over tiles: one thread reads ahead, this one computes, and a third writes behind."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
+from hsi_torch.core.progress import report
 from hsi_torch.inference.compatibility import check_values
 from hsi_torch.inference.mask import Mask
-from hsi_torch.inference.ranks import ALONE, Ranks
-from hsi_torch.inference.tile_classifier import Classified, TileClassifier
+from hsi_torch.inference.ranks import sharing_ranks
+from hsi_torch.inference.tile_classifier import Classified, TileClassifier, needs_scores
 from hsi_torch.inference.tiles import Tile, plan_tiles
 from hsi_torch.io.cubes import Cube
 from hsi_torch.models.classifier import Classifier
-
-# Told the pixels done so far, and how many there are.
-Progress = Callable[[int, int], None]
 
 _SAMPLE_PIXELS = 1024
 
@@ -23,21 +21,20 @@ _SAMPLE_PIXELS = 1024
 def classify_tiles(
     model: Classifier,
     cube: Cube,
+    layers: Collection[str],
     store: Callable[[Classified], None],
     *,
     mask: Mask | None,
     memory_mb: float,
-    scores: bool = False,
-    ranks: Ranks = ALONE,
-    progress: Progress | None = None,
 ) -> None:
     """Classify every tile, and pass each to `store` in the leading process.
 
     The tiles are the same for any number of processes, and so are the results.
     """
-    tiles = plan_tiles(model, cube, memory_mb, scores)
-    worker = TileClassifier(model, cube, mask, scores, math.ceil(_SAMPLE_PIXELS / len(tiles)))
-    samples, done = [], 0
+    ranks, tiles = sharing_ranks(), plan_tiles(model, cube, memory_mb, needs_scores(layers))
+    worker = TileClassifier(model, cube, mask, layers, math.ceil(_SAMPLE_PIXELS / len(tiles)))
+    samples: list[np.ndarray] = []
+    report("Mapping", 0, len(tiles))
     with ThreadPoolExecutor(1) as reader, ThreadPoolExecutor(1) as writer:
         ours = _classified(worker, ranks.share(tiles), reader)
         writing: Future[None] | None = None
@@ -47,9 +44,7 @@ def classify_tiles(
                     writing.result()
                 writing = writer.submit(store, result)
                 samples.append(result.sample)
-                done += result.index.size
-                if progress:
-                    progress(done, cube.shape[0] * cube.shape[1])
+                report("Mapping", len(samples), len(tiles))
         if writing:
             writing.result()
     if ranks.leads:

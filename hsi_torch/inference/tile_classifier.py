@@ -1,5 +1,6 @@
 """The two halves of the work on a tile: loading it, and classifying it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from hsi_torch.core.pixels import as_float, as_pixels
 from hsi_torch.inference.mask import Mask
 from hsi_torch.inference.tiles import Tile
 from hsi_torch.io.cubes import Cube
+from hsi_torch.io.maps.layout import code_type
 from hsi_torch.models.classifier import Classifier
 
 # Picking out the wanted pixels copies them, which pays only if it saves enough of the others.
@@ -36,28 +38,33 @@ class Loaded:
 
 @dataclass(frozen=True)
 class Classified:
-    """A tile's places in `model.classes` (−1 if unclassified), and its class probabilities."""
+    """A tile's values in each layer of the map that was asked for, and its `Loaded.sample`."""
 
     tile: Tile
-    index: np.ndarray
-    probabilities: np.ndarray | None
+    layers: dict[str, np.ndarray]
     sample: np.ndarray
 
-    def confidence(self) -> np.ndarray:
-        """Return the probability of each pixel's class."""
-        assert self.probabilities is not None
-        chosen = np.take_along_axis(self.probabilities, self.index[..., None], axis=-1)[..., 0]
-        return np.where(self.index >= 0, chosen, np.nan)
+
+def needs_scores(layers: Collection[str]) -> bool:
+    """Whether these layers take more than the labels, which have a quicker path."""
+    return any(layer != "class" for layer in layers)
 
 
 class TileClassifier:
     """`load` may run in another thread than `classify`, one tile ahead of it."""
 
     def __init__(
-        self, model: Classifier, cube: Cube, mask: Mask | None, scores: bool, sample_size: int
+        self,
+        model: Classifier,
+        cube: Cube,
+        mask: Mask | None,
+        layers: Collection[str],
+        sample_size: int,
     ) -> None:
         self.model, self.cube, self.mask = model, cube, mask
-        self.scores, self.sample_size = scores, sample_size
+        self.layers, self.scores, self.sample_size = layers, needs_scores(layers), sample_size
+        codes = [*model.classes.tolist(), model.unclassified]
+        self.codes = np.array(codes, code_type(codes))
         self.bands = model.band_mask.numpy(force=True)
         self.device = model.centre.device
         if self.device.type == "cuda":
@@ -91,13 +98,16 @@ class TileClassifier:
                 index, scores = self.model.predict_with_scores(pixels)
             else:
                 index = self.model.predict_index(pixels)
-        probabilities = None
+        places = np.full(tile.shape, -1, np.int16)
+        _place(index, places, tile, wanted)
+        made = {"class": self.codes[places]}
         if self.scores:
             probabilities = np.full((*tile.shape, len(self.model.classes)), np.nan, np.float32)
             _place(None if scores is None else scores.exp(), probabilities, tile, wanted)
-        places = np.full(tile.shape, -1, np.int16)
-        _place(index, places, tile, wanted)
-        return Classified(tile, places, probabilities, loaded.sample)
+            chosen = np.take_along_axis(probabilities, places[..., None], axis=-1)[..., 0]
+            made["probabilities"] = probabilities
+            made["confidence"] = np.where(places >= 0, chosen, np.nan)
+        return Classified(tile, {layer: made[layer] for layer in self.layers}, loaded.sample)
 
     def _send(self, array: np.ndarray) -> Tensor:
         tensor = as_pixels(array)

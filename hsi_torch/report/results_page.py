@@ -14,20 +14,30 @@ from hsi_torch.report import scene_pictures as pictures
 from hsi_torch.report.reliability import reliability_plot
 from hsi_torch.report.sections import model_sections
 from hsi_torch.report.spectra import MOST_SPECTRA, spectra_plot
-from hsi_torch.report.templating import write_page
+from hsi_torch.report.templating import filled, write_page
 
 _MOST_PRINTED = 30  # classes in a confusion matrix with its counts
 _MOST_LISTED = 12
 
 
-def write_results(results: Results, folder: str | os.PathLike[str]) -> Metrics:
+def write_results(
+    results: Results, folder: str | os.PathLike[str], metrics: Metrics | None = None
+) -> Metrics:
     """Write the report and the metrics into a folder that exists, and return the metrics."""
+    metrics = metrics or measure(results)
+    write_page(Path(folder) / "report.html", report_html(results, metrics))
+    # One line a key keeps the file readable, and a large confusion matrix short.
+    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in metrics.items())
+    (Path(folder) / "metrics.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    return metrics
+
+
+def report_html(results: Results, metrics: Metrics) -> str:
+    """Return the report as one page that needs no other file."""
     import yaml
 
-    metrics = measure(results)
     shown = range(min(len(results.scenes), pictures.MOST_SCENES))
-    write_page(
-        Path(folder) / "report.html",
+    return filled(
         "report.html.jinja",
         results=results,
         metrics=metrics,
@@ -43,10 +53,6 @@ def write_results(results: Results, folder: str | os.PathLike[str]) -> Metrics:
         sections=model_sections(results),
         config=yaml.safe_dump(metrics["run"]["config"], sort_keys=False, allow_unicode=True),
     )
-    # One line a key keeps the file readable, and a large confusion matrix short.
-    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in metrics.items())
-    (Path(folder) / "metrics.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    return metrics
 
 
 def _confusion(confusion: Confusion) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from hsi_torch.evaluation.metrics import HEADLINES, Metrics
 from hsi_torch.io.atomic import atomic_folder
 from hsi_torch.io.labels.classes import clean
 from hsi_torch.report.plot import Plot, hex_colour
-from hsi_torch.report.templating import write_page
+from hsi_torch.report.templating import filled, write_page
 
 _NOT_A_VARIANT = ("seed", "out", "overwrite", "split.train")
 
@@ -48,7 +48,7 @@ def write_sweep(
         raise InputError("No run finished with a test set, so there is nothing to summarise.")
     with atomic_folder(folder) as staging:
         content = {"groups": groups, "headlines": HEADLINES, "plot": _plot(groups)}
-        write_page(staging / "summary.html", "sweep.html.jinja", **content)
+        write_page(staging / "summary.html", filled("sweep.html.jinja", **content))
         with (staging / "summary.csv").open("w", newline="", encoding="utf-8") as file:
             table = csv.writer(file)
             titles = [name + suffix for name in HEADLINES for suffix in ("", "_deviation")]

@@ -6,8 +6,12 @@ from typing import Any
 from hsi_torch.report.plot import hex_colour
 
 
-def write_page(path: Path, template: str, **content: Any) -> None:
-    """Fill a template of `templates/`."""
+def write_page(path: Path, page: str) -> None:
+    path.write_text(page, encoding="utf-8", errors="replace")  # file names may not be Unicode
+
+
+def filled(template: str, **content: Any) -> str:
+    """Return the page of a template of `templates/`."""
     import jinja2
 
     environment = jinja2.Environment(
@@ -18,8 +22,7 @@ def write_page(path: Path, template: str, **content: Any) -> None:
         lstrip_blocks=True,
     )
     environment.filters.update(percent=_percent, figure=_figure, colour=hex_colour)
-    page = environment.get_template(template).render(content)
-    path.write_text(page, encoding="utf-8", errors="replace")  # file names may not be Unicode
+    return environment.get_template(template).render(content)
 
 
 def _percent(share: float | None) -> str:

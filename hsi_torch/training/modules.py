@@ -10,7 +10,7 @@ from lightning import Callback, LightningModule
 from torch import Tensor, nn
 from torchmetrics import MeanMetric
 
-from hsi_torch.core.display import showing_stages
+from hsi_torch.core.display import showing_progress
 from hsi_torch.core.progress import report
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.models.classifier import Classifier
@@ -80,6 +80,7 @@ class Descent(LightningModule):
 
     def on_train_epoch_start(self) -> None:
         self._losses: dict[int, Tensor] = {}
+        report(self.learner.activity, self.trainer.current_epoch, self.schedule.epochs)
 
     def on_train_batch_start(self, batch: list[Tensor], batch_idx: int) -> None:
         # Not in the step, which an optimizer such as L-BFGS repeats.
@@ -109,10 +110,6 @@ class NestedFit(Descent):
     def __init__(self, learner: Learner, schedule: Schedule) -> None:
         super().__init__()
         self.model, self.schedule = learner, schedule
-
-    def on_train_epoch_start(self) -> None:
-        super().on_train_epoch_start()
-        report(self.learner.activity, self.trainer.current_epoch, self.schedule.epochs)
 
 
 class PipelineFit(LightningModule):
@@ -147,7 +144,11 @@ class PipelineFit(LightningModule):
         self.model.eval()
 
     def _stages(self) -> AbstractContextManager[None]:
-        return showing_stages() if self.shown and self.trainer.is_global_zero else nullcontext()
+        return (
+            showing_progress(logged=True)
+            if self.shown and self.trainer.is_global_zero
+            else nullcontext()
+        )
 
     def _start(self) -> None:
         raise NotImplementedError
@@ -202,7 +203,15 @@ class GradientFit(PipelineFit, Descent):
     def learner(self) -> GradientClassifier:
         return self.model.classifier
 
+    def on_train_start(self) -> None:
+        if not self.trainer.progress_bar_callback:
+            self.unfinished.push(self._epochs).enter_context(self._stages())
+
+    def on_train_end(self) -> None:
+        self._epochs.close()
+
     def _start(self) -> None:
+        self._epochs = ExitStack()  # shows them, where Lightning's bar does not
         self.schedule = self.learner.prepare(self.features)
         self.learner.train()
         self.trainer.fit_loop.max_epochs = self.schedule.epochs

@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import signal
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from lightning.pytorch.loggers import CSVLogger, Logger, TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.strategies import DDPStrategy
 
+from hsi_torch.core.display import is_narrated
 from hsi_torch.errors import InputError, check_choice, suggest, warn
 from hsi_torch.training.callbacks import Progress
 
@@ -57,7 +59,9 @@ def make_trainer(
         raise InputError(f"trainer.{key} cannot be set. A network's epochs are a model setting.")
     for key in settings.keys() - (known := inspect.signature(Trainer).parameters).keys():
         raise InputError(f"Unknown key 'trainer.{key}'. {suggest(key, known)}")
-    bar = [Progress()] if settings.get("enable_progress_bar", True) else []
+    # Lightning's bar is for the commands: it would stay in a notebook, and needs widgets there.
+    settings["enable_progress_bar"] = settings.get("enable_progress_bar", True) and is_narrated()
+    bar = [Progress()] if settings["enable_progress_bar"] else []
     try:
         return Trainer(**fixed, **settings, logger=logger or False, callbacks=[*callbacks, *bar])
     except (MisconfigurationException, ValueError, TypeError) as error:
@@ -126,7 +130,7 @@ def logger_within(logger: Logger, group: str, name: str) -> Logger:
 def without_advice() -> Iterator[None]:
     """Hide Lightning's banners, and its hints on things that are as they are on purpose."""
     loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
-    levels = [logger.level for logger in loggers]
+    levels, on_interrupt = [logger.level for logger in loggers], signal.getsignal(signal.SIGINT)
     try:
         for logger in loggers:
             logger.setLevel(logging.WARNING)
@@ -134,8 +138,9 @@ def without_advice() -> Iterator[None]:
             warnings.filterwarnings("ignore", module=r"lightning\..*")
             yield
     except SystemExit as stop:
-        # Lightning answers an interrupt by exiting, with a notice that is hidden here.
+        # Lightning answers an interrupt by exiting, and by ignoring any later one.
         if isinstance(stop.__context__, KeyboardInterrupt):
+            signal.signal(signal.SIGINT, on_interrupt)
             raise KeyboardInterrupt from None
         raise
     finally:

@@ -1,112 +1,88 @@
-"""A whole training run: from a config to a folder with a model, a map and a report."""
+"""From labelled pixels to a tested model and its map: what `hsi-train` does."""
 
-import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from copy import deepcopy
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-import numpy as np
-import torch
-from omegaconf import OmegaConf
-
+from hsi_torch.core.configs import Config
+from hsi_torch.core.display import is_first_rank, say
 from hsi_torch.data.labelled import LabelledData
-from hsi_torch.errors import check_number
-from hsi_torch.evaluation.results import Results, SceneMaps
-from hsi_torch.inference import write_map
-from hsi_torch.io.atomic import atomic_folder
-from hsi_torch.io.model_file import save
-from hsi_torch.pipeline import Pipeline
-from hsi_torch.report import write_results
-from hsi_torch.training.checkpoints import Checkpoints, stamp_of
-from hsi_torch.training.trainer import make_logger
-from hsi_torch.training.trials import fit_model, score_model
-from hsi_torch.workflows.run_folder import forget_views, raster_paths
+from hsi_torch.data.sources import load_data
+from hsi_torch.evaluation import Results, SceneMaps
+from hsi_torch.pipeline import as_pipeline
+from hsi_torch.workflows.classifying import classify
+from hsi_torch.workflows.notices import relaying_warnings
+from hsi_torch.workflows.outcome import as_recorded
+from hsi_torch.workflows.run import Run
+from hsi_torch.workflows.run_folder import LAYERS, check_folder
+from hsi_torch.workflows.training_config import check_config, config_of, split_rule
 
 
-def run_training(
-    config: Mapping[str, Any],
-    unfitted: Pipeline,
-    data: LabelledData,
-    pairs: Sequence[tuple[np.ndarray, np.ndarray]],
-    warnings: Sequence[str],
-    say: Callable[[str], None],
-) -> dict[str, Any] | None:
-    """Fit and test each split, and write the results. Return the metrics, on the first rank."""
-    folder = Path(config["out"]).expanduser()
-    logger = make_logger(config["logger"], folder)
-    check_number("checkpoint_every", config["checkpoint_every"], least=1, whole=True)
+def train(image: Any = None, labels: Any = None, *overrides: str, test_labels: Any = None) -> Run:
+    """Fit a model, test it on labels that it has not seen, and map the scene.
 
-    def fit(train: np.ndarray, name: str) -> Pipeline:
-        def announce(device: str) -> None:
-            say(f"Training {config['name']} on {len(train):,} pixels, using {device}")
+    Args:
+        image: Whatever `open_cube` takes, or a list of scenes; or a table of spectra, as a
+            DataFrame, an `(N, B)` array or a file. Without it, the overrides choose the data.
+        labels: A file, a GeoDataFrame, a DataArray or an `(H, W)` array. For a table: its rows'
+            classes, or the name of their column if that is not plain to see.
+        overrides: The keys of `hsi-train`, such as `"model=bhc"` or `"split.folds=3"`. Nothing is
+            written unless `out` is among them.
+        test_labels: A fixed test set, in place of the split: more labels, or a second table.
+    """
+    return train_as_configured(config_of([image, labels, *overrides], test_labels))
 
-        model = unfitted.clone()
-        path, stamp = folder / "checkpoints" / f"{name}.ckpt", stamp_of(model, data, train)
-        checkpoints = Checkpoints(path, stamp, config["checkpoint_every"], config["resume"])
-        if config["resume"] and name == "trial-0":
-            checkpoints.check_resumable()
-        device = fit_model(model, data, train, config["trainer"], logger, checkpoints, announce)
-        return model.to(device)
 
-    started = time.perf_counter()
-    tested = final = fit(pairs[0][0], "trial-0")
-    facts = _facts(config, data, time.perf_counter() - started)
-    device, trials = tested.centre.device, []
-    for number, (train, test) in enumerate(pairs):
-        model = fit(train, f"trial-{number}") if number else tested
-        trial = score_model(model, data, test, config["trainer"], logger, train)
-        if facts["Split"] == "random":
-            # Pixels that were drawn one by one are independent samples of the labelled ground.
-            trial = replace(trial, test=replace(trial.test, regions=test))
-        trials.append(trial)
-    if config["refit"] and len(pairs[0][0]) < len(data.x):
-        final = fit(np.arange(len(data.x)), "refit")
-        facts["Map and model file"] = "trained again on all labels; the figures are from before"
-    if torch.distributed.is_available() and torch.distributed.is_initialized():
-        first = torch.distributed.get_rank() == 0
-        torch.distributed.destroy_process_group()  # the first rank maps and reports alone
-        if not first:
-            return None
+def train_as_configured(config: Config) -> Run:
+    """Do the run that `conf/train.yaml` describes, and save it if it names a folder."""
+    check_config(config)
+    out = config["out"] and Path(config["out"]).expanduser()
+    with relaying_warnings() as warnings:
+        steps = (config[key] for key in ("model", "features", "smoothing", "calibrate"))
+        unfitted, data = as_pipeline(*steps), load_data(config["data"])
+        pairs = data.split(split_rule(config["split"], bool(data.reserved.any())), config["seed"])
+        mapped = data.cubes if config["map"] else ()
+        if out and is_first_rank():
+            check_folder(out, mapped, data.paths, config["overwrite"])
 
-    say("Writing the map and the report" if data.cubes and config["map"] else "Writing the report")
-    with atomic_folder(folder, last="metrics.json") as staging:
-        save(final, staging / "model.safetensors")
-        OmegaConf.save(dict(config), staging / "config.yaml")
-        train = pairs[0][0]
+        # Lightning takes seconds to import, so all that can be refused is refused before it.
+        from hsi_torch.training.study import study
+
+        logs = None if out else TemporaryDirectory(prefix="hsi_torch-", ignore_cleanup_errors=True)
+        done = study(unfitted, data, pairs, config, Path(logs.name) if logs else out)
+        mapping = deepcopy(done.final) if mapped else None  # it stays on its device
+        maps = [classify(mapping, cube, lazy=True) for cube in mapped]
+        first = pairs[0][0]
         results = Results(
             data.name,
-            trials,
+            done.trials,
             data.legend,
-            tested,
-            _map_scenes(final.to(device), data, staging, config["map"]),
-            (data.x[train], data.sites.codes[train]),
+            done.tested.cpu(),
+            [SceneMaps(cube.name, cube) for cube in data.cubes],
+            (data.x[first], data.sites.codes[first]),
             data.profile.spectrum(),
-            facts,
+            _facts(config, data, done.seconds, done.final is not done.tested),
             warnings,
-            config,
+            as_recorded(config),
         )
-        tested.cpu()
-        metrics = write_results(results, staging)
-        forget_views(folder, data.cubes if config["map"] else ())
-    return metrics
+        run = Run(done.final.cpu(), maps, results, data.paths, logs)
+        for found in maps if not out and is_first_rank() else ():
+            if found._is_small:
+                found._hold(*LAYERS)
+    if out:
+        say("Writing the map and the report" if maps else "Writing the report")
+        run.save(out, overwrite=config["overwrite"])
+    return run
 
 
-def _map_scenes(model: Pipeline, data: LabelledData, folder: Path, wanted: bool) -> list[SceneMaps]:
-    if not wanted:
-        return [SceneMaps(cube.name, cube) for cube in data.cubes]
-    scenes, paths = [], raster_paths(folder, data.cubes)
-    for cube, (class_map, confidence) in zip(data.cubes, paths, strict=True):
-        write_map(model, cube, class_map, confidence=confidence)
-        scenes.append(SceneMaps(Path(cube.name).name, cube, class_map, confidence))
-    return scenes
-
-
-def _facts(config: Mapping[str, Any], data: LabelledData, seconds: float) -> dict[str, str]:
-    split = "a given test set" if data.reserved.any() else config["split"]["kind"]
-    return {
+def _facts(config: Config, data: LabelledData, seconds: float, refitted: bool) -> dict[str, str]:
+    facts = {
         "Model": config["name"],
-        "Split": split,
+        "Split": "a given test set" if data.reserved.any() else config["split"]["kind"],
         "Seed": str(config["seed"]),
         "Training time": f"{seconds:.1f} s",
     }
+    if refitted:
+        facts["Map and model file"] = "trained again on all labels; the figures are from before"
+    return facts

@@ -10,11 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hsi_torch as hsi
+from hsi_torch.core.progress import listening
 from hsi_torch.errors import InputError, InputWarning, NotFittedError
-from hsi_torch.inference import predict_cube, write_map
+from hsi_torch.inference.mapping import predict_cube
 from hsi_torch.inference.tiles import plan_tiles
 from hsi_torch.io.cubes.array import ArrayCube
-from tests.rasters import UTM, open_raster, read_raster, snapshot, write_envi, write_tiff
+from tests.rasters import UTM, open_raster, read_raster, snapshot, write_envi, write_map, write_tiff
 from tests.synthetic import scene
 
 pytestmark = pytest.mark.filterwarnings("error::hsi_torch.errors.InputWarning")
@@ -141,7 +142,6 @@ def test_the_map_and_its_scores_lie_on_the_image(tmp_path, model):
     turned = UTM["transform"] @ Affine.rotation(30)
     cube = write_tiff(tmp_path / "x.tif", PIXELS, transform=turned)
     out, confidence, probabilities = (tmp_path / name for name in ("m.tif", "c.img", "p.tif"))
-    steps = []
     write_map(
         model,
         cube,
@@ -149,7 +149,6 @@ def test_the_map_and_its_scores_lie_on_the_image(tmp_path, model):
         confidence=confidence,
         probabilities=probabilities,
         memory_mb=0.05,
-        progress=lambda *step: steps.append(step),
     )
     np.testing.assert_array_equal(read_raster(out), EXPECTED)
     np.testing.assert_allclose(read_raster(probabilities), literal_probabilities(), atol=1e-3)
@@ -158,8 +157,14 @@ def test_the_map_and_its_scores_lie_on_the_image(tmp_path, model):
         with open_raster(path) as file:
             assert file.crs == UTM["crs"]
             assert file.transform.almost_equals(turned)
-    assert len(steps) > 1
-    assert steps[-1] == (TRUTH.size, TRUTH.size)
+
+
+def test_progress_runs_to_the_last_tile(model):
+    steps = []
+    with listening(lambda *step: steps.append(step)):
+        predict_cube(model, PIXELS, memory_mb=0.05)
+    assert len(steps) > 2
+    assert steps == [("Mapping", done, len(steps) - 1) for done in range(len(steps))]
 
 
 def test_class_0_keeps_its_code_and_a_palette(tmp_path):
@@ -200,7 +205,7 @@ def test_mistakes_are_refused_before_anything_is_written(tmp_path, model, spatia
         ({"out": cube, "overwrite": True}, "would replace the input"),
         ({"out": mask, "mask": mask, "overwrite": True}, "would replace the input"),
         ({"out": mask}, "overwrite=true"),
-        ({"model": "model.safetensors"}, "Expected a fitted model"),
+        ({"model": 3}, "Expected a fitted model"),
         ({"confidence": out}, "Two of the outputs"),
         ({"confidence": tmp_path / "c.png"}, "PNG cannot hold"),
         ({"mask": TRUTH[1:]}, "35 × 40"),

@@ -36,7 +36,7 @@ def contents(folder):
 def test_a_signal_while_writing(finished, number, monkeypatch, capsys):
     out, settings, before = finished
     monkeypatch.setattr(
-        "hsi_torch.workflows.training.write_results", lambda *_: signal.raise_signal(number)
+        "hsi_torch.workflows.run.write_results", lambda *_: signal.raise_signal(number)
     )
     with pytest.raises(SystemExit) as stopped:
         train(out, *settings)

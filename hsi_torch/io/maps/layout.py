@@ -13,6 +13,13 @@ from hsi_torch.io.grid import Grid
 _CODE_TYPES = (np.uint8, np.uint16, np.int16, np.int32, np.int64)
 
 
+def code_type(codes: Sequence[int]) -> np.dtype:
+    """Return the narrowest type that holds these codes in every format."""
+    low, high = min(codes), max(codes)
+    fitting = (t for t in _CODE_TYPES if np.iinfo(t).min <= low and high <= np.iinfo(t).max)
+    return np.dtype(next(fitting))
+
+
 @dataclass(frozen=True)
 class Layout:
     """A raster's grid, type, nodata value and band names and, for a class map, its legend."""
@@ -28,9 +35,7 @@ class Layout:
         """Lay out a class map. `legend` must name and colour every class: see `Legend.complete`."""
         if unclassified in legend.names:
             raise InputError(f"The code {unclassified} cannot be both a class and unclassified.")
-        low, high = min([*legend.names, unclassified]), max([*legend.names, unclassified])
-        dtype = next(t for t in _CODE_TYPES if np.iinfo(t).min <= low and high <= np.iinfo(t).max)
-        return cls(grid, np.dtype(dtype), unclassified, ("Class",), legend)
+        return cls(grid, code_type([*legend.names, unclassified]), unclassified, ("Class",), legend)
 
     @classmethod
     def of_scores(cls, grid: Grid, band_names: Sequence[str]) -> "Layout":

@@ -79,6 +79,12 @@ def check_output(path: Path, inputs: Iterable[Path], overwrite: bool) -> list[Pa
     return files
 
 
+def companion(out: Path, kind: str) -> Path:
+    """Return where a map's confidence or probabilities go, unless the user says."""
+    suffix = ".tif" if out.suffix.lower() == ".png" else out.suffix
+    return out.with_name(f"{out.stem}_{kind}{suffix}")
+
+
 def _format(path: Path) -> Format:
     if path.suffix.lower() not in _FORMATS:
         raise InputError(

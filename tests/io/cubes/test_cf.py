@@ -7,12 +7,11 @@ import pytest
 from affine import Affine
 
 import hsi_torch as hsi
-from hsi_torch.inference import write_map
 from hsi_torch.io.cubes import open_cube, open_raster
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import read_labels
 from tests.netcdf import write_netcdf
-from tests.rasters import ALL, ramp
+from tests.rasters import ALL, ramp, write_map
 from tests.synthetic import scene
 
 pytestmark = pytest.mark.filterwarnings("error::hsi_torch.errors.InputWarning")

@@ -9,10 +9,9 @@ from hsi_torch.cli.evaluate import main as evaluate
 from hsi_torch.core.legend import Legend
 from hsi_torch.data.sources import load_data
 from hsi_torch.errors import InputError, InputWarning
-from hsi_torch.inference.mapping import write_map
 from hsi_torch.io.describe import describe
 from hsi_torch.io.labels import read_labels
-from tests.rasters import save_map, write_envi, write_tiff
+from tests.rasters import save_map, write_envi, write_map, write_tiff
 
 strict = pytest.mark.filterwarnings("error::hsi_torch.errors.InputWarning")
 THIRDS = np.repeat(np.array([0, 1, 4], "u1"), 10) * np.ones((20, 1), "u1")

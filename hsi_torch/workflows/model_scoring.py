@@ -1,6 +1,8 @@
 """A saved model against new labels, through Lightning's test loop."""
 
 from collections.abc import Mapping
+from copy import deepcopy
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +17,16 @@ from hsi_torch.evaluation.map_scoring import check_shared_classes, warn_of_unsco
 from hsi_torch.inference.compatibility import check_declared, check_values, open_for
 from hsi_torch.io.cubes import Cube, Reading, open_cube
 from hsi_torch.io.labels import label_grid, label_options, read_labels, share_classes
-from hsi_torch.io.model_file import find_model, load
 from hsi_torch.io.tables import read_table
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.training.trials import score_model
+from hsi_torch.workflows.classifying import fitted_model
 
 
 def evaluate_model(config: Mapping[str, Any]) -> Results:
     """Test the model of `conf/evaluate.yaml` on every label of its image or table."""
-    model = load(find_model(config["model"]))
-    data, pixels = _table(model, config) if config["table"] else _scene(model, config)
+    model = deepcopy(fitted_model(config["model"])).cpu()
+    data, pixels = (_scene if config["table"] is None else _table)(model, config)
     check_shared_classes(data.sites.codes, model.classes.tolist(), data.legend, "the model")
     data = data.screened(model.band_mask)
     check_values(model, pixels, data.x, masked=True)
@@ -52,20 +54,21 @@ def _scene(model: Classifier, config: Mapping[str, Any]) -> tuple[LabelledData, 
 def _table(model: Classifier, config: Mapping[str, Any]) -> tuple[LabelledData, Cube]:
     options = {key: config[key] for key in ("label_column", "bands", "ignore", "decimal")}
     (table,) = share_classes([read_table(config["table"], **options)], _legend(model))
+    name = str(config["table"]) if isinstance(config["table"], str | PathLike) else "the table"
     if model.spatial:
         raise InputError("This model looks at neighbouring pixels. Give image= and labels=.")
     if not config["bands"]:
-        table = table.matched(Bands.trained(model.profile, model.band_mask), config["table"])
+        table = table.matched(Bands.trained(model.profile, model.band_mask), name)
     if table.x.shape[1] != model.bands:
         raise InputError(
-            f"The model takes {model.bands} bands, and {config['table']} has {table.x.shape[1]}. "
+            f"The model takes {model.bands} bands, and {name} has {table.x.shape[1]}. "
             "Choose its columns with bands=[…] or ignore=[…]."
         )
     # As a cube of one row, the table gets the same checks of wavelengths and scale.
     row = open_cube(table.x[None])
-    row.name, row.wavelengths = config["table"], table.wavelengths
+    row.name, row.wavelengths = name, table.wavelengths
     check_declared(model, row)
-    return LabelledData.from_tables(config["table"], table), row
+    return LabelledData.from_tables(name, table), row
 
 
 def _legend(model: Classifier) -> Legend:

@@ -1,0 +1,61 @@
+"""From a model and an image to a map: what `hsi-predict` does."""
+
+import os
+from collections.abc import Sequence
+from copy import deepcopy
+from typing import Any
+
+from hsi_torch.inference.compatibility import check_model, open_for
+from hsi_torch.inference.mapping import Mapper
+from hsi_torch.inference.ranks import choose_device
+from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB
+from hsi_torch.io.cubes import CubeSource, Reading
+from hsi_torch.io.model_file import load
+from hsi_torch.models.classifier import Classifier
+from hsi_torch.workflows.map import Map
+from hsi_torch.workflows.notices import relaying_warnings
+from hsi_torch.workflows.run import Run
+
+
+def classify(
+    model: Any,
+    image: CubeSource,
+    mask: Any = None,
+    *,
+    variable: str | Sequence[str] | None = None,
+    nodata: float | str | None = None,
+    axes: str | Sequence[str] | None = None,
+    ortho: bool = True,
+    device: str | None = None,
+    memory_mb: float = DEFAULT_MEMORY_MB,
+    lazy: bool = False,
+) -> Map:
+    """Return the map of an image.
+
+    Args:
+        model: A fitted model, a `Run`, or the path of a model file or of its run.
+        image: Whatever `open_cube` takes, as are `variable`, `nodata`, `axes` and `ortho`.
+        mask: Classify only inside these polygons, or where this raster or array is not 0.
+        device: `auto`, `cpu`, `cuda` or one such as `cuda:1`. By default the model's own.
+        memory_mb: About how much memory the tiles in flight may take.
+        lazy: Compute nothing yet, and use the model as it is then. The classes of a large image,
+            or of one backed by dask, are never computed at once.
+    """
+    with relaying_warnings():
+        model = fitted_model(model)
+        model = model if lazy and device is None else deepcopy(model)  # the user may fit it again
+        model = model if device is None else model.to(choose_device(str(device)))
+        cube = open_for(model, image, Reading(variable, nodata, axes, ortho))
+        found = Map(Mapper(model, cube, mask, memory_mb))
+        if found._is_small and not lazy:
+            found.raster()
+    return found
+
+
+def fitted_model(source: Any) -> Classifier:
+    """Return a model, or that of a `Run` or a file."""
+    if isinstance(source, str | os.PathLike):
+        return load(source)
+    model = source.model if isinstance(source, Run) else source
+    check_model(model)
+    return model

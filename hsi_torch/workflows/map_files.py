@@ -1,0 +1,73 @@
+"""The files of one map: their names, and writing them so that all appear or none does."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from hsi_torch.errors import InputError, warn
+from hsi_torch.inference.mapping import Store
+from hsi_torch.inference.ranks import sharing_ranks
+from hsi_torch.io.maps import Layout, RasterWriter, check_output, companion, create_raster
+
+OutputPath = str | os.PathLike[str]
+# `Mapper.stream`, or what takes its place.
+Stream = Callable[[list[str], Store, Callable[[list[Path]], None]], None]
+
+
+def layer_paths(out: OutputPath, **others: bool | OutputPath | None) -> dict[str, Path]:
+    """Return the file of each layer that is wanted. True stands for a name beside the map's."""
+    paths = {"class": Path(out).expanduser()}
+    for layer, wanted in others.items():
+        if wanted is True:
+            paths[layer] = companion(paths["class"], layer)
+        elif wanted:
+            paths[layer] = Path(wanted).expanduser()
+    return paths
+
+
+def write_layers(
+    paths: Mapping[str, Path], layouts: Mapping[str, Layout], stream: Stream, overwrite: bool
+) -> None:
+    """Stream layers into their files. An input is never replaced."""
+    held = layouts["class"]
+    filed = _for_file(held, paths["class"])
+    writers: dict[str, RasterWriter] = {}
+
+    def begin(inputs: list[Path]) -> None:
+        _check_outputs(list(paths.values()), inputs, overwrite)
+        # Entered first, the map is published last: where it exists, so do the others.
+        for layer, path in paths.items() if sharing_ranks().leads else ():
+            layout = filed if layer == "class" else layouts[layer]
+            writers[layer] = stack.enter_context(create_raster(path, layout))
+
+    def store(rows: slice, cols: slice, layers: dict[str, np.ndarray]) -> None:
+        for layer, values in layers.items():
+            if layer == "class" and filed is not held:
+                values = np.where(values == held.nodata, filed.dtype.type(filed.nodata), values)
+            writers[layer].write(rows, cols, values)
+
+    with ExitStack() as stack:
+        stream(list(paths), store, begin)
+        for writer in writers.values():
+            writer.encode()
+
+
+def _for_file(layout: Layout, path: Path) -> Layout:
+    assert layout.legend is not None
+    codes = layout.legend.names
+    if path.suffix.lower() == ".npy":
+        if layout.grid.flips:
+            warn(f"{path.name} is not stored with north up, like its image, and NPY cannot say so.")
+    # A negative nodata would cost classes 0 … C − 1 their palette. NPY cannot declare another.
+    elif layout.nodata < 0 == min(codes) and max(codes) < 65535:
+        return Layout.of_classes(layout.grid, layout.legend, max(codes) + 1)
+    return layout
+
+
+def _check_outputs(paths: Sequence[Path], inputs: Sequence[Path], overwrite: bool) -> None:
+    files = [file.resolve() for path in paths for file in check_output(path, inputs, overwrite)]
+    if twice := [file for file in files if files.count(file) > 1]:
+        raise InputError(f"Two of the outputs would write {twice[0]}. Give each its own name.")
