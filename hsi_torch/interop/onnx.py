@@ -8,8 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.extras import require
 from hsi_torch.errors import InputError, warn
-from hsi_torch.interop.extras import require
 from hsi_torch.io.atomic import atomic_file
 from hsi_torch.models.classifier import Classifier
 

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 
 from hsi_torch.bands.frames import frame_profile
+from hsi_torch.core.extras import require
 from hsi_torch.core.part import Spec, build
 from hsi_torch.errors import InputError
-from hsi_torch.interop.extras import require
 from hsi_torch.interop.settings import described, flattened, with_setting
 from hsi_torch.models.classifier import Classifier
 

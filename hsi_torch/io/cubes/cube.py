@@ -16,9 +16,12 @@ from hsi_torch.errors import InputError
 from hsi_torch.io.cubes.indexing import take
 from hsi_torch.io.cubes.missing import ZeroFill, also_missing, find_missing
 from hsi_torch.io.grid import Grid
+from hsi_torch.io.paths import is_remote, without_secrets
 
 # Pixels `(..., B)` as stored, and which of their values are missing, if any is.
 Loaded = tuple[np.ndarray, np.ndarray | None]
+
+_DAMAGED = "The file may be damaged; copy it again."
 
 
 class Cube(ABC):
@@ -40,7 +43,11 @@ class Cube(ABC):
         gain: With `offset`, the declared physical value = gain × stored + offset; `(B,)` or None.
         alpha: The numbers of the bands that are a mask.
         legend: The class names and colours of a classification.
+        chunked: The `(H, W, B)` dask array that its pixels are read from, or None. A view of some
+            bands has its source's.
     """
+
+    chunked: Any = None
 
     def __init__(self, name: str, paths: Sequence[Path], shape: Sequence[int], dtype: Any) -> None:
         height, width, bands = (int(size) for size in shape)
@@ -152,7 +159,10 @@ class Cube(ABC):
         try:
             return self._window(rows, cols)
         except (OSError, EOFError, zlib.error) as error:
+            remote = is_remote(self.name)
+            remedy = "Check the connection and the file, and try again." if remote else _DAMAGED
+            cause = without_secrets(str(error.__cause__ or error)).rstrip(".")
             raise InputError(
                 f"Cannot read rows {rows.start} to {rows.stop - 1} of {self.name}: "
-                f"{error.__cause__ or error}. The file may be damaged; copy it again."
-            ) from error
+                f"{cause}. {remedy}"
+            ) from (None if remote else error)

@@ -3,32 +3,39 @@
 import os
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes import sentinel2
 from hsi_torch.io.cubes.array import ArrayCube
+from hsi_torch.io.cubes.chunked import as_chunked
 from hsi_torch.io.cubes.companions import described_raster, read_companions
-from hsi_torch.io.cubes.containers import find_container, open_variables
+from hsi_torch.io.cubes.containers import find_container, held_container, open_variables
+from hsi_torch.io.cubes.containers.zarrs import open_store
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.envi import EnviCube
 from hsi_torch.io.cubes.npy import NpyCube
 from hsi_torch.io.cubes.reading import Reading
 from hsi_torch.io.cubes.stack import StackedCube
 from hsi_torch.io.envi.files import distinct_rasters, find_data, find_header
-from hsi_torch.io.paths import find_paths
+from hsi_torch.io.paths import Address, find_paths, is_zarr, without_secrets
 
-if TYPE_CHECKING:
-    from torch import Tensor
 
-CubeSource: TypeAlias = (
-    "str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | np.ndarray | Tensor | Cube"
-)
+class _HasShape(Protocol):
+    """A tensor, or an array or image of numpy, xarray, dask, Zarr, rasterio or Spectral Python."""
+
+    @property
+    def shape(self) -> Any: ...
+
+
+# A mapping is an xarray Dataset or a Zarr group.
+_Source: TypeAlias = str | os.PathLike[str] | Address | _HasShape | Mapping[Any, Any]
+CubeSource: TypeAlias = _Source | Sequence[_Source]
 
 _OTHER_INPUTS = {
     **dict.fromkeys((".geojson", ".gpkg", ".shp"), "polygons or points"),
@@ -49,7 +56,9 @@ def open_cube(
 
     Args:
         source: An ENVI header or data file; a GeoTIFF or other GDAL raster; a MAT, NPY, NPZ, HDF5
-            or NetCDF file; a list or glob of files to stack; or an `(H, W, B)` array.
+            or NetCDF file; a Zarr store; a raster's URL or `/vsi` path; an `(H, W, B)` array of
+            numpy, torch, dask or Zarr; an xarray DataArray or Dataset; an open rasterio dataset; a
+            Spectral Python image; or a list or glob of those to stack.
         variable: Which array of the file to take, if several could be the cube. A list of names
             stacks them.
         nodata: The value that means missing, in place of the file's; "none" if no value does;
@@ -68,28 +77,44 @@ def open_raster(source: CubeSource, variable: str | None = None) -> Cube:
 def open_image(source: CubeSource, reading: Reading) -> Cube:
     """Open a cube or a raster, with whatever is known of it."""
     nodata = reading.missing_value()
-    if isinstance(source, Cube):
-        if reading.nodata is not None or reading.axes:
-            raise InputError(f"{source.name} is open already. Give nodata and axes with its path.")
-        return source
     parts = _open_parts(source, reading)
-    cube = parts[0] if len(parts) == 1 else StackedCube(parts)
+    cube = as_chunked(parts[0] if len(parts) == 1 else StackedCube(parts), parts)
+    if any(cube is item for item in _items(source)):  # it keeps the rules that it was opened by
+        return cube
     if nodata is None and not reading.one_band:
         cube.watch_for_zeros(anywhere=reading.zeros)
     return cube
 
 
+def _items(source: Any) -> list[Any]:
+    """Return what a list holds, and the lists in it. A list of numbers is no list of sources."""
+    several = isinstance(source, Sequence) and not isinstance(source, str | bytes) and len(source)
+    if not several or any(isinstance(item, int | float) for item in source):
+        return [source]
+    return [item for inner in source for item in _items(inner)]
+
+
 def _open_parts(source: Any, reading: Reading) -> list[Cube]:
+    return [part for item in _items(source) for part in _open_item(item, reading)]
+
+
+def _open_item(source: Any, reading: Reading) -> list[Cube]:
+    if isinstance(source, Cube):
+        if reading.nodata is not None or reading.axes:
+            raise InputError(f"{source.name} is open already. Give nodata and axes with its path.")
+        return [source]
+    if container := held_container(source):
+        return open_variables(container, reading)
     if isinstance(source, np.ndarray):
         return [_with_nodata(ArrayCube(source, reading), reading)]
     if hasattr(source, "detach"):
         return _open_parts(_tensor_values(source), reading)
-    patterns = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
-    if not patterns or not all(isinstance(item, str | os.PathLike) and item for item in patterns):
+    if not (isinstance(source, str | os.PathLike) and source):
         raise InputError(
-            f"A cube is a path, a list of paths or an (H, W, B) array, not {source!r:.60}."
+            "A cube is a path, a list of paths or an (H, W, B) array, or an image of xarray, "
+            f"rasterio, Zarr or Spectral Python, not {without_secrets(repr(source)):.60}."
         )
-    return [part for pattern in patterns for part in _open_matches(find_paths(pattern), reading)]
+    return _open_matches(find_paths(source), reading)
 
 
 def _tensor_values(tensor: Any) -> np.ndarray:
@@ -122,6 +147,8 @@ def _open_matches(paths: list[Path], reading: Reading) -> list[Cube]:
 
 
 def _open_file(path: Path, reading: Reading) -> list[Cube]:
+    if path.is_dir() and is_zarr(path):
+        return open_variables(open_store(path), reading)
     if path.is_dir():
         raise InputError(
             f"{path} is a folder. Name the file in it, or the band files: {path / '*_B*.tif'}. "

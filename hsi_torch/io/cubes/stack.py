@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -130,4 +131,4 @@ def _band_label(stem: str) -> str | None:
 
 
 def _file_name(part: Cube) -> str:
-    return part.paths[0].name if part.paths else part.name
+    return PurePath(part.name).name

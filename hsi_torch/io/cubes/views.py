@@ -39,7 +39,7 @@ class BandsView(_View):
 
     def __init__(self, source: Cube, bands: np.ndarray) -> None:
         super().__init__(source, None, bands)
-        self._bands = bands
+        self._bands, self.chunked = bands, source.chunked
 
     def _load(self, rows: Any, cols: Any) -> Loaded:
         pixels, missing = self.source.load(rows, cols)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hsi_torch.errors import InputError
 from hsi_torch.io.envi.header import EnviHeader, is_envi_header
+from hsi_torch.io.paths import is_zarr
 
 # Files that lie beside a raster without being one, and rasters that need no header.
 _SIDECARS = frozenset(
@@ -74,8 +75,12 @@ def data_candidates(header: Path) -> list[Path]:
 
 
 def distinct_rasters(paths: Iterable[Path]) -> list[Path]:
-    """Leave out of `paths` the folders, the sidecars, and headers whose data is among them."""
-    files = [path for path in paths if path.is_file() and path.suffix.lower() not in _SIDECARS]
+    """Leave out of `paths` plain folders, sidecars, and headers whose data is among them."""
+    files = [
+        path
+        for path in paths
+        if (path.suffix.lower() not in _SIDECARS if path.is_file() else is_zarr(path))
+    ]
     stems = {
         path.parent / stem
         for path in files

@@ -6,18 +6,34 @@ from typing import Any
 
 import rasterio
 from rasterio.crs import CRS
+from rasterio.env import get_gdal_config
 from rasterio.errors import NotGeoreferencedWarning
 
 from hsi_torch.io.grid import Grid
+from hsi_torch.io.paths import Address, is_remote
+
+# What a user's own setting of GDAL overrides. It would list the folder and try some twenty side
+# files, and wait for ever on a server that has gone silent.
+_NETWORK = {
+    "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
+    "GDAL_HTTP_CONNECTTIMEOUT": "30",
+    "GDAL_HTTP_LOW_SPEED_TIME": "30",
+    "GDAL_HTTP_LOW_SPEED_LIMIT": "1",
+    "GDAL_HTTP_MAX_RETRY": "2",
+    "GDAL_HTTP_RETRY_DELAY": "0.5",
+}
 
 
-def open_dataset(path: Path, mode: str = "r", **options: Any) -> Any:
-    """Open a local file, or with `page` one page of a TIFF.
+def open_dataset(path: Path | Address, mode: str = "r", **options: Any) -> Any:
+    """Open a file, or with `page` one page of a TIFF.
 
     An image without georeferencing is ordinary here, and gets no warning.
     """
     page = options.pop("page", None)
     with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        if isinstance(path, Address):
+            with rasterio.Env(**network_settings(path.gdal)):
+                return rasterio.open(path.gdal, mode, **options)
         # Absolute, so that a name such as "zip:a.tif" is not taken for a URL.
         name = path.absolute() if page is None else f"GTIFF_DIR:{page}:{path.absolute()}"
         return rasterio.open(name, mode, **options)
@@ -39,6 +55,12 @@ def parse_crs(stated: object) -> Any:
         return CRS.from_user_input(stated if isinstance(stated, int) else str(stated))
 
 
-def small_cache(block_bytes: int = 0) -> Any:
+def network_settings(name: str) -> dict[str, str]:
+    """Return GDAL's settings for reading a dataset, which are none unless it is remote."""
+    settings = _NETWORK if is_remote(name) else {}
+    return {key: value for key, value in settings.items() if get_gdal_config(key) is None}
+
+
+def small_cache(block_bytes: int = 0, **settings: str) -> Any:
     """Return a context in which GDAL caches a few blocks, and not a twentieth of all memory."""
-    return rasterio.Env(GDAL_CACHEMAX=2**25 + block_bytes)
+    return rasterio.Env(GDAL_CACHEMAX=2**25 + block_bytes, **settings)

@@ -1,14 +1,26 @@
-"""Files of named arrays: HDF5, NetCDF, MAT and NPZ, and the sensors' products made of them."""
+"""Named arrays: in HDF5, NetCDF, MAT, NPZ, Zarr and xarray, and as the sensors' products."""
 
 from pathlib import Path
 
+from hsi_torch.core.extras import is_instance
 from hsi_torch.errors import InputError
 from hsi_torch.io.cubes.containers.container import Container
 from hsi_torch.io.cubes.containers.images import open_variables
+from hsi_torch.io.cubes.containers.xarrays import DaskArray, Xarrays, is_dask
+from hsi_torch.io.cubes.containers.zarrs import Zarr
 
-__all__ = ["find_container", "open_variables"]
+__all__ = ["find_container", "held_container", "open_variables"]
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+def held_container(source: object) -> Container | None:
+    """Return the arrays of another library's object, if it is of xarray, dask or Zarr."""
+    if is_instance(source, "xarray", "DataArray", "Dataset"):
+        return Xarrays(source)
+    if is_instance(source, "zarr", "Array", "Group"):
+        return Zarr(source)
+    return DaskArray(source) if is_dask(source) else None
 
 
 def find_container(path: Path, start: bytes) -> Container | None:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from hsi_torch.core.limits import check_memory
-from hsi_torch.io.cubes.containers.container import Container, Variable
+from hsi_torch.io.cubes.containers.container import File, Variable
 from hsi_torch.io.cubes.handle import Handle
 from hsi_torch.io.cubes.npy import read_header
 
@@ -20,7 +20,7 @@ _INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64
 _MATLAB = {"double": "f8", "single": "f4", "logical": "u1"} | {name: name for name in _INTEGERS}
 
 
-class Archive(Container):
+class Archive(File):
     """Loads each array on first use. Nothing is ever unpickled."""
 
     doubt = "if odd"

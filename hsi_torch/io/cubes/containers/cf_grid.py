@@ -12,6 +12,7 @@ from hsi_torch.io.cubes.containers.values import unpacked
 from hsi_torch.io.grid import Grid
 
 _UNEVEN = 0.1  # of a pixel: how far a centre may lie from its place on an even grid
+_NOT_EVEN = "The coordinates of {} are not evenly spaced, so they give it no grid."
 _METRES_PER = {"km": 1000, "kilometer": 1000, "kilometre": 1000, "m": 1, "meter": 1, "metre": 1}
 
 
@@ -40,30 +41,55 @@ def cf_grid(file: Container, data: Variable, axes: Axes) -> Grid | None:
     exact = exact if exact and exact.determinant else None
     y, x = (file.coordinate(data, axis) for axis in axes[:2])
     if not (y and x and y.numeric and x.numeric):
-        if exact is None:
+        if exact is None or exact.is_identity:
             return None
-        return Grid(height, width, _after_cropping(file, data, exact), _crs(file, mapping, None))
-    crs = _crs(file, mapping, x)
+        place = _after_slicing(file, data, axes, exact)
+        if place is None:
+            warn(_NOT_EVEN.format(file.name))
+        return place and Grid(height, width, place, _crs(file, data, mapping, None))
+    crs = _crs(file, data, mapping, x)
+    if crs is None and exact and exact.is_identity and _are_centres(file, x, y):
+        return None
     factor = _to_crs_units(x, mapping, crs)
     down = _even(file, y, factor, (exact.f, exact.e) if exact else None)
     across = _even(file, x, factor, (exact.c, exact.a) if exact else None)
     if down is None or across is None:
         if min(height, width) > 1:
-            warn(f"The coordinates of {file.name} are not evenly spaced, so they give it no grid.")
+            warn(_NOT_EVEN.format(file.name))
         return None
     if crs is None and down == across and down in ((-0.5, 1), (0.5, 1)):  # they only count pixels
         return None
     return Grid(height, width, Affine(across[1], 0, across[0], 0, down[1], down[0]), crs)
 
 
-def _after_cropping(file: Container, data: Variable, stated: Any) -> Any:
-    """Move a rotated grid to its first pixel's centre: rioxarray's crops keep the old transform."""
+def _after_slicing(file: Container, data: Variable, axes: Axes, stated: Any) -> Any:
+    """Fit a rotated grid to its pixels' centres: rioxarray's slices keep the old transform."""
     planes = [v for name in ("xc", "yc") for v in file.named([name], data)[:1] if len(v.shape) == 2]
     if len(planes) < 2 or not all(plane.numeric and min(plane.shape) for plane in planes):
         return stated
-    first = tuple(unpacked(file, plane, (slice(1), slice(1))).item() for plane in planes)
-    col, row = ~stated @ first
-    return stated @ stated.translation(col - 0.5, row - 0.5)
+    turned = planes[0].dimensions[:1] == (data.dimensions[axes[1]],)
+
+    def line(axis: int) -> np.ndarray:
+        """Return the stated columns and rows `(2, n)` of the first pixels along an axis."""
+        key = (slice(None), slice(1))[:: -1 if axis != turned else 1]
+        return np.array(~stated @ tuple(unpacked(file, plane, key).ravel() for plane in planes))
+
+    down, across = line(0), line(1)
+    steps = []
+    for centres, usual in ((across, [1, 0]), (down, [0, 1])):
+        count = centres.shape[1]
+        step = (centres[:, -1] - centres[:, 0]) / (count - 1) if count > 1 else np.array(usual)
+        if not np.abs(centres.T - centres[:, 0] - np.outer(range(count), step)).max() <= _UNEVEN:
+            return None
+        steps.append(step)
+    corner = down[:, 0] - sum(steps) / 2
+    # Rounded, so that a grid that was not sliced stays the same to the last bit.
+    return stated @ type(stated)(*np.column_stack([*steps, corner]).round(6).ravel().tolist())
+
+
+def _are_centres(file: Container, *coordinates: Variable) -> bool:
+    """Tell the coordinates that rioxarray gives an image without a georeference."""
+    return all((unpacked(file, along) % 1 == 0.5).all() for along in coordinates)
 
 
 def _even(
@@ -82,8 +108,13 @@ def _even(
     lines = [stated] if stated else []
     if len(centres) > 1:
         step = (centres[-1] - centres[0]) / (len(centres) - 1)
+        # A slice's step is a multiple of the stated one, which has no rounding error.
+        if stated and stated[1] and abs(step / stated[1] - round(step / stated[1])) < 1e-9:
+            step = round(step / stated[1]) * stated[1]
         fitted = np.polyfit(places, centres, 1)[::-1]
         lines.append(tuple(fitted) if single else (centres[0] - step / 2, step))
+    elif stated:
+        lines.append((centres[0] - stated[1] / 2, stated[1]))
     for edge, step in lines:
         # A stated transform outlives cropping, and counts only if the coordinates agree with it.
         allowed = max(_UNEVEN * abs(step), rounding)
@@ -92,11 +123,12 @@ def _even(
     return None
 
 
-def _crs(file: Container, mapping: Variable | None, x: Variable | None) -> Any:
+def _crs(file: Container, data: Variable, mapping: Variable | None, x: Variable | None) -> Any:
     from hsi_torch.io.gdal.datasets import parse_crs
 
     declared = mapping.attributes if mapping else {}
     wkt = declared.get("crs_wkt") or declared.get("spatial_ref")
+    wkt = wkt or (None if declared else file.attribute("crs", data))
     code = declared.get("epsg_code") or declared.get("epsg")
     try:
         if wkt:

@@ -38,6 +38,13 @@ def choose_variable(file: Container, wanted: str | None, one_band: bool) -> Vari
     return found[0]
 
 
+def band_variables(file: Container) -> list[Variable]:
+    """Return the rasters of a dataset that has a variable for each band, and no cube."""
+    found = _images([v for v in file.stackable if v.numeric and not _is_place(v)], one_band=False)
+    flat = all(sum(size > 1 for size in v.shape) == 2 for v in found)
+    return found if flat and len({(v.shape, v.dimensions) for v in found}) == 1 else []
+
+
 def _is_place(variable: Variable) -> bool:
     in_degrees = variable.text("units") in ("degrees_north", "degrees_east")
     return in_degrees or _PLACES.fullmatch(variable.short_name) is not None

@@ -2,14 +2,17 @@
 
 import posixpath
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from hsi_torch.io.grid import Grid
+
+if TYPE_CHECKING:
+    from hsi_torch.io.cubes.cube import Cube
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +56,19 @@ class Container(ABC):
         usual_bands: The axis that is taken for the bands if nothing tells.
         doubt: When to say that this is a guess.
         grid: The georeference, if the format has one for the whole file.
+        main: The variable that the user means, if the others are only its coordinates.
+        stackable: The variables that are the bands of one image, if none of them is a cube.
     """
 
     is_netcdf = False
     usual_bands = -1
-    doubt: Literal["always", "if odd"] = "always"
+    doubt: Literal["always", "if odd", "never"] = "always"
     grid: Grid | None = None
+    main: Variable | None = None
+    stackable: Sequence[Variable] = ()
 
-    def __init__(self, path: Path) -> None:
-        self.name, self.paths, self.path = str(path), [path], path.absolute()
+    def __init__(self, name: str, paths: Sequence[Path]) -> None:
+        self.name, self.paths = name, paths
         self.variables: dict[str, Variable] = {}
         self.groups: dict[str, Mapping[str, Any]] = {}
 
@@ -72,6 +79,13 @@ class Container(ABC):
     def settled(self, variable: Variable) -> Variable:
         """Return a variable with its true type, in a format that tells it only on reading."""
         return variable
+
+    def chunked(self, variable: Variable) -> Any:
+        """Return the dask array that holds a variable, if one does."""
+        return None
+
+    def complete(self, cube: "Cube", variable: Variable) -> None:  # noqa: B027
+        """Give a variable's cube what is known of it beyond the variables and their attributes."""
 
     def named(self, names: Iterable[str], near: Variable) -> list[Variable]:
         """Return the variables with one of these short names, first those nearest to `near`."""
@@ -91,6 +105,14 @@ class Container(ABC):
         return next(
             (v for v in self.named(names, variable) if v.shape == (variable.shape[axis],)), None
         )
+
+
+class File(Container):
+    """A container that is one file."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(str(path), [path])
+        self.path = path.absolute()
 
 
 def plain(value: Any) -> Any:

@@ -1,5 +1,7 @@
 """One variable of a file as a cube, in the geometry that it is stored in."""
 
+from typing import Any
+
 import numpy as np
 
 from hsi_torch.core.legend import Legend
@@ -24,7 +26,7 @@ class VariableCube(Cube):
     def __init__(self, file: Container, data: Variable, product: Product, reading: Reading) -> None:
         self.file, self.data, self.product = file, data, product
         self.axes = axes = _axes(file, data, product, reading)
-        self._encoding = encoding = Encoding(file, data)
+        self.encoding = encoding = Encoding(file, data)
         super().__init__(file.name, file.paths, cube_shape(data.shape, axes), encoding.dtype)
         if data.chunks:
             self.block = (data.chunks[axes[0]], data.chunks[axes[1]])
@@ -43,12 +45,23 @@ class VariableCube(Cube):
         codes, meanings = as_numbers(data.attributes.get("flag_values")), data.text("flag_meanings")
         if len(codes) == len(meanings.split()) and (np.abs(codes) < 2**53).all():
             self.legend = Legend(dict(zip(map(int, codes), meanings.split(), strict=True)))
+        file.complete(self, data)
         if (nodata := reading.missing_value()) is not None:
             self.set_nodata(nodata)
 
     def set_nodata(self, value: float) -> None:
         super().set_nodata(value)
-        self._encoding.replace_fills(value)
+        self.encoding.replace_fills(value)
+
+    def dask_array(self) -> Any:
+        """Return the pixels as an `(H, W, B)` dask array, if they are one and need no other."""
+        array = self.file.chunked(self.data)
+        if array is None or self._mask is not None:
+            return None
+        kept = sorted(self.axes)
+        array = array[tuple(slice(None) if axis in kept else 0 for axis in range(array.ndim))]
+        array = array.transpose([kept.index(axis) for axis in self.axes]).astype(self.dtype)
+        return array if array.ndim == 3 else array[..., None]
 
     def _window(self, rows: slice, cols: slice) -> np.ndarray:
         key = [slice(None)] * len(self.data.shape)
@@ -57,7 +70,7 @@ class VariableCube(Cube):
         return arranged(pixels, self.axes).astype(self.dtype, copy=False)
 
     def _missing(self, pixels: np.ndarray, rows: slice, cols: slice) -> np.ndarray | None:
-        missing = self._encoding.missing(pixels)
+        missing = self.encoding.missing(pixels)
         if self._mask is None:
             return missing
         masked = take(

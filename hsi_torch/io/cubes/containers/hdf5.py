@@ -11,11 +11,11 @@ import h5py
 import numpy as np
 
 from hsi_torch.io.cubes.containers import eos
-from hsi_torch.io.cubes.containers.container import Container, Variable, as_numbers, plain
+from hsi_torch.io.cubes.containers.container import File, Variable, as_numbers, plain
 from hsi_torch.io.cubes.handle import Handle
 
 
-class Hdf5(Container):
+class Hdf5(File):
     """An HDF5 file. MATLAB's arrays have their axes in MATLAB's order."""
 
     def __init__(self, path: Path) -> None:

@@ -2,7 +2,7 @@
 
 from hsi_torch.core.lists import listed
 from hsi_torch.errors import warn
-from hsi_torch.io.cubes.containers.choice import choose_variable
+from hsi_torch.io.cubes.containers.choice import band_variables, choose_variable
 from hsi_torch.io.cubes.containers.container import Container
 from hsi_torch.io.cubes.containers.cube import VariableCube
 from hsi_torch.io.cubes.containers.products import product_of
@@ -16,8 +16,11 @@ def open_variables(file: Container, reading: Reading) -> list[Cube]:
     product = product_of(file)
     present = {variable.short_name for variable in file.variables.values()}
     usual = [name for name in product.cubes if name in present and not reading.one_band]
-    names = listed(reading.variable) or usual or [None]
-    chosen = [file.settled(choose_variable(file, name, reading.one_band)) for name in names]
+    names = listed(reading.variable) or usual
+    chosen = [file.main] if file.main else [] if names or reading.one_band else band_variables(file)
+    chosen = chosen or [
+        file.settled(choose_variable(file, name, reading.one_band)) for name in names or [None]
+    ]
     return [_placed(VariableCube(file, data, product, reading), reading) for data in chosen]
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.io import netcdf_file
 
-from hsi_torch.io.cubes.containers.container import Container, Variable, plain
+from hsi_torch.io.cubes.containers.container import File, Variable, plain
 
 
-class ClassicNetcdf(Container):
+class ClassicNetcdf(File):
     """A classic NetCDF file. It is mapped anew for each read, so that no page stays resident."""
 
     is_netcdf = True

@@ -9,14 +9,14 @@ import rasterio
 from rasterio.windows import Window
 
 from hsi_torch.errors import warn
-from hsi_torch.io.cubes.containers.container import Container, Variable
+from hsi_torch.io.cubes.containers.container import File, Variable
 from hsi_torch.io.cubes.gdal import GdalCube
 from hsi_torch.io.gdal.datasets import open_dataset, small_cache
 
 _STRIP = 64  # Every read opens every page, so it should take many rows.
 
 
-class Pages(Container):
+class Pages(File):
     """The pages as one array. They are opened one by one, since there may be thousands."""
 
     usual_bands = 0

@@ -35,6 +35,7 @@ def stated_grid(file: Container, data: Variable, axes: Axes, product: Product) -
     except (ValueError, TypeError, OverflowError, OSError) as error:
         raise InputError(f"The georeference of {file.name} is damaged: {error}.") from error
     swath = bool(product.lookup) or positions(file, data, (height, width)) is not None
+    swath |= any("gcps" in mapping.attributes for mapping in file.named(["spatial_ref"], data))
     # Beside latitudes and longitudes, steps of 1 only count the pixels of a swath.
     if grid is None or (swath and not grid.crs and grid.counts_pixels):
         return Grid(height, width, swath=swath)

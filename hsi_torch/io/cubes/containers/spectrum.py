@@ -51,7 +51,7 @@ def _lists(
     for other in file.named(names, data):
         size = np.prod(other.shape)
         if other.numeric and size == max(other.shape, default=0) <= MAX_BANDS:
-            yield unpacked(file, other).ravel(), other.text("units")
+            yield unpacked(file, other).ravel(), other.text("units") or _units(file, data)
     for name in names:
         if len(values := as_numbers(file.attribute(name, data))):
             yield values, _units(file, data)
@@ -71,7 +71,8 @@ def _units(file: Container, data: Variable) -> Any:
 def _holds_wavelengths(along: Variable, values: np.ndarray) -> bool:
     """Tell a coordinate of wavelengths from one that numbers bands, or holds dates."""
     if "band" not in along.short_name.lower():
-        return along.short_name.lower() in _WAVELENGTHS
+        spectral = nanometres_per(along.text("units")) in (1, 1e3)
+        return spectral or along.short_name.lower() in _WAVELENGTHS
     if units := along.text("units"):
         return nanometres_per(units) is not None
     in_micrometres = (values % 1).any() and ((values > 0.2) & (values < 20)).all()

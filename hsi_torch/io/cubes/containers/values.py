@@ -31,7 +31,7 @@ class Encoding:
         declared = {key: as_numbers(value) for key, value in variable.attributes.items()}
         none = np.empty(0)
         self.gain, self.offset = (declared.get(k, none) for k in ("scale_factor", "add_offset"))
-        keys = ("_fillvalue", "missing_value", "data_ignore_value")
+        keys = ("_fillvalue", "missing_value", "data_ignore_value", "nodata")
         self.fills = [v for key in keys for v in self._retyped(declared.get(key, none))]
         implied = file.is_netcdf and "_fillvalue" not in declared
         self._default = self._retyped(

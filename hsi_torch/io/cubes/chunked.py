@@ -1,0 +1,116 @@
+"""A cube over one dask array, which holds nothing else of where its pixels come from."""
+
+import math
+import sys
+from collections import OrderedDict
+from collections.abc import Sequence
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+
+from hsi_torch.io.cubes.containers.cube import VariableCube
+from hsi_torch.io.cubes.containers.xarrays import computed, is_dask
+from hsi_torch.io.cubes.cube import Cube
+from hsi_torch.io.cubes.handle import Handle
+
+_KEPT_BYTES = 2**27
+_MOST_CELLS = 4  # A window across more is computed in one go, and is not kept.
+_DESCRIPTION = (
+    *("grid", "wavelengths", "band_names", "good_bands", "nodata"),
+    *("gain", "offset", "alpha", "legend"),
+)
+
+
+def as_chunked(cube: Cube, parts: Sequence[Cube]) -> Cube:
+    """Return a cube as one dask array, if each of its parts is one and all share a grid."""
+    lazy = [part for part in parts if isinstance(part, VariableCube) and part.grid == cube.grid]
+    arrays = [part.dask_array() for part in lazy]
+    if len(lazy) < len(parts) or any(array is None for array in arrays):
+        return cube
+    join = sys.modules["dask.array"].concatenate
+    return ChunkedCube(cube, lazy, arrays[0] if len(arrays) == 1 else join(arrays, axis=2))
+
+
+class ChunkedCube(Cube):
+    """Computes whole chunks and keeps the latest, since small windows come in their thousands.
+
+    A chunk that is too large to keep is taken in several cells. A copy of the cube may have any
+    array in the place of `chunked`, and asks that for just the windows that are read.
+    """
+
+    def __init__(self, described: Cube, parts: Sequence[VariableCube], array: Any) -> None:
+        super().__init__(described.name, described.paths, described.shape, described.dtype)
+        for name in _DESCRIPTION:
+            setattr(self, name, getattr(described, name))
+        self.chunked = array
+        stops = np.cumsum([0, *(part.shape[2] for part in parts)]).tolist()
+        self._encodings = [
+            (part.encoding, slice(*bands))
+            for part, bands in zip(parts, pairwise(stops), strict=True)
+        ]
+        self.alpha = [
+            start + band for part, start in zip(parts, stops, strict=False) for band in part.alpha
+        ]
+        self._footprints = described._instruments()
+        pixels = max(_KEPT_BYTES // (_MOST_CELLS * self.shape[2] * self.dtype.itemsize), 1)
+        tall = min(max(array.chunks[0]), max(math.isqrt(pixels), pixels // max(array.chunks[1])))
+        self._edges = _edges(array.chunks[0], tall), _edges(array.chunks[1], pixels // tall)
+        self.block = int(np.diff(self._edges[0]).max()), int(np.diff(self._edges[1]).max())
+        self._kept: Handle[OrderedDict[Any, np.ndarray]] = Handle(OrderedDict, in_memory=True)
+
+    def set_nodata(self, value: float) -> None:
+        super().set_nodata(value)
+        for encoding, _ in self._encodings:
+            encoding.replace_fills(value)
+
+    def _instruments(self) -> list[tuple[np.ndarray, bool]]:
+        return self._footprints
+
+    def _window(self, rows: slice, cols: slice) -> np.ndarray:
+        cells = list(product(_cells(self._edges[0], rows), _cells(self._edges[1], cols)))
+        if len(cells) > _MOST_CELLS or not is_dask(self.chunked):
+            return computed(self.chunked[rows, cols]).astype(self.dtype, copy=False)
+        shape = (rows.stop - rows.start, cols.stop - cols.start, self.shape[2])
+        pixels = np.empty(shape, self.dtype)
+        for (down, source_rows, to_rows), (across, source_cols, to_cols) in cells:
+            pixels[to_rows, to_cols] = self._cell(down, across)[source_rows, source_cols]
+        return pixels
+
+    def _cell(self, down: tuple[int, int], across: tuple[int, int]) -> np.ndarray:
+        with self._kept.use() as kept:
+            cell = kept.pop((down, across), None)
+            if cell is None:
+                cell = computed(self.chunked[slice(*down), slice(*across)])
+            spare = _KEPT_BYTES // (math.prod(self.block) * self.shape[2] * self.dtype.itemsize)
+            while kept and len(kept) >= spare:
+                kept.popitem(last=False)
+            kept[down, across] = cell
+            return cell
+
+    def _missing(self, pixels: np.ndarray, rows: slice, cols: slice) -> np.ndarray | None:
+        missing = None
+        for encoding, bands in self._encodings:
+            gaps = encoding.missing(pixels[..., bands].astype(encoding.dtype, copy=False))
+            if gaps is not None:
+                missing = np.zeros(pixels.shape, bool) if missing is None else missing
+                missing[..., bands] = gaps
+        return missing
+
+
+def _edges(chunks: Sequence[int], most: int) -> np.ndarray:
+    """Return where the chunks along an axis meet, with further cuts in those above `most`."""
+    ends = np.cumsum([0, *chunks]).tolist()
+    cuts = [np.linspace(a, b, -(-(b - a) // most) + 1).astype(int) for a, b in pairwise(ends)]
+    return np.unique(np.concatenate(cuts))
+
+
+def _cells(edges: np.ndarray, span: slice) -> list[tuple[tuple[int, int], slice, slice]]:
+    """Return the ends of each cell that a span touches, and their overlap in the one and other."""
+    first, last = np.searchsorted(edges, [span.start, span.stop - 1], side="right")
+    found = []
+    for start, stop in pairwise(edges[first - 1 : last + 1].tolist()):
+        low, high = max(start, span.start), min(stop, span.stop)
+        inside = slice(low - start, high - start)
+        found.append(((start, stop), inside, slice(low - span.start, high - span.start)))
+    return found
