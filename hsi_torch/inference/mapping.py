@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from hsi_torch.core.limits import check_memory
-from hsi_torch.inference.compatibility import open_for
-from hsi_torch.inference.mask import open_mask
+from hsi_torch.inference.compatibility import check_values, open_for
+from hsi_torch.inference.mask import Mask, open_mask
+from hsi_torch.inference.ranks import sharing_ranks
 from hsi_torch.inference.stream import classify_tiles
 from hsi_torch.inference.tile_classifier import Classified
 from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB
@@ -79,13 +80,23 @@ class Mapper:
         Args:
             begin: Is told the files that will be read, before the first tile is.
         """
+        with open_mask(self.mask, self.cube) as (wanted, mask_paths):
+            if begin:
+                begin([*self.cube.paths, *mask_paths])
+            sample = self.classify(layers, store, wanted)
+        if sharing_ranks().leads:
+            check_values(self.model, self.cube, sample, masked=wanted is not None)
+
+    def classify(self, layers: Collection[str], store: Store, wanted: Mask | None) -> np.ndarray:
+        """Do so inside a mask that is open, and return a sample of the pixels, unchecked."""
 
         def stored(result: Classified) -> None:
             store(result.tile.rows, result.tile.cols, result.layers)
 
-        with open_mask(self.mask, self.cube) as (wanted, mask_paths):
-            if begin:
-                begin([*self.cube.paths, *mask_paths])
-            classify_tiles(
-                self.model, self.cube, layers, stored, mask=wanted, memory_mb=self.memory_mb
-            )
+        return classify_tiles(
+            self.model, self.cube, layers, stored, mask=wanted, memory_mb=self.memory_mb
+        )
+
+    def halo(self, layers: Collection[str]) -> int:
+        """Return how far around a pixel these layers look."""
+        return self.model.halo

@@ -7,7 +7,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 
 from hsi_torch.core.progress import report
-from hsi_torch.inference.compatibility import check_values
 from hsi_torch.inference.mask import Mask
 from hsi_torch.inference.ranks import sharing_ranks
 from hsi_torch.inference.tile_classifier import Classified, TileClassifier, needs_scores
@@ -26,10 +25,13 @@ def classify_tiles(
     *,
     mask: Mask | None,
     memory_mb: float,
-) -> None:
+) -> np.ndarray:
     """Classify every tile, and pass each to `store` in the leading process.
 
     The tiles are the same for any number of processes, and so are the results.
+
+    Returns:
+        To that process, a sample of the pixels that were classified, `(n, B)`.
     """
     ranks, tiles = sharing_ranks(), plan_tiles(model, cube, memory_mb, needs_scores(layers))
     worker = TileClassifier(model, cube, mask, layers, math.ceil(_SAMPLE_PIXELS / len(tiles)))
@@ -47,8 +49,7 @@ def classify_tiles(
                 report("Mapping", len(samples), len(tiles))
         if writing:
             writing.result()
-    if ranks.leads:
-        check_values(model, cube, np.concatenate(samples), masked=mask is not None)
+    return np.concatenate(samples or [np.empty((0, cube.shape[2]))])
 
 
 def _classified(

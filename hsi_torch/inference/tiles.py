@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.io.cubes import Cube
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.samples.scene import widen
 
 DEFAULT_MEMORY_MB = 256
 # On a CPU, larger tiles than this are no faster: they only fall out of the cache. But a
@@ -61,15 +62,14 @@ def cut(
     corners = itertools.product(range(0, shape[0], size[0]), range(0, shape[1], size[1]))
     tiles = []
     for top, left in sorted(corners, key=lambda at: (at[0] // block[0], at[1] // block[1])):
-        rows, window_rows = _span(top, size[0], halo, shape[0])
-        cols, window_cols = _span(left, size[1], halo, shape[1])
-        tiles.append(Tile(rows, cols, (window_rows, window_cols)))
+        rows = slice(top, min(top + size[0], shape[0]))
+        tiles.append(around(rows, slice(left, min(left + size[1], shape[1])), halo, shape))
     return tiles
 
 
-def _span(start: int, length: int, halo: int, end: int) -> tuple[slice, slice]:
-    stop = min(start + length, end)
-    return slice(start, stop), slice(max(start - halo, 0), min(stop + halo, end))
+def around(rows: slice, cols: slice, halo: int, shape: tuple[int, int]) -> Tile:
+    """Return the tile of these pixels of an image."""
+    return Tile(rows, cols, (widen(rows, halo, shape[0]), widen(cols, halo, shape[1])))
 
 
 def _bytes_per_pixel(model: Classifier, cube: Cube, scores: bool) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hsi_torch.interop.extras import require
+from hsi_torch.core.extras import require
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.maps import Layout
 

@@ -76,8 +76,8 @@ class Scene:
         for members in blocked:
             number, rows, cols = self.positions[members].T
             image = self.images[int(number[0])]
-            down = _widen(slice(int(rows.min()), int(rows.max()) + 1), margin, image.shape[0])
-            across = _widen(slice(int(cols.min()), int(cols.max()) + 1), margin, image.shape[1])
+            down = widen(slice(int(rows.min()), int(rows.max()) + 1), margin, image.shape[0])
+            across = widen(slice(int(cols.min()), int(cols.max()) + 1), margin, image.shape[1])
             pixels = self._read(image, down, across)
             yield Window(pixels, rows - down.start, cols - across.start, members)
 
@@ -93,11 +93,10 @@ class Scene:
 
         Small images are taken whole. No label has a say in where the windows lie.
         """
-        budget = min(_SURVEY_PIXELS, _SURVEY_VALUES // self.images[0].shape[2])
         return [
             self._read(image, rows, cols)
             for image in self.images
-            for rows, cols in _spread(*image.shape[:2], budget // len(self.images))
+            for rows, cols in survey_windows(image.shape, len(self.images))
         ]
 
     def pixels(self, most: int) -> Tensor:
@@ -108,8 +107,8 @@ class Scene:
         return x[present[order[:most].to(x.device)]]
 
     def _read(self, image: Image, rows: slice, cols: slice) -> Tensor:
-        down = _widen(rows, self.halo, image.shape[0])
-        across = _widen(cols, self.halo, image.shape[1])
+        down = widen(rows, self.halo, image.shape[0])
+        across = widen(cols, self.halo, image.shape[1])
         pixels = image.read(down, across)
         with torch.no_grad():
             for step in self.steps:
@@ -120,12 +119,15 @@ class Scene:
         ]
 
 
-def _widen(span: slice, margin: int, size: int) -> slice:
+def widen(span: slice, margin: int, size: int) -> slice:
+    """Return a span with a margin, as far as an axis of this size has one."""
     return slice(max(span.start - margin, 0), min(span.stop + margin, size))
 
 
-def _spread(height: int, width: int, budget: int) -> list[tuple[slice, slice]]:
-    """Return a lattice of windows with about `budget` pixels in all."""
+def survey_windows(shape: tuple[int, int, int], images: int = 1) -> list[tuple[slice, slice]]:
+    """Return a lattice of windows in one of some images, with a bounded number of pixels in all."""
+    height, width, bands = shape
+    budget = min(_SURVEY_PIXELS, _SURVEY_VALUES // bands) // images
     if height * width <= budget:
         return [(slice(0, height), slice(0, width))]
     tall, wide = min(height, _SURVEY_SIDE), min(width, _SURVEY_SIDE)

@@ -12,6 +12,7 @@ from hsi_torch.core.display import showing_progress
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.limits import check_memory
 from hsi_torch.errors import check_choice
+from hsi_torch.inference.chunks import lazy_layers
 from hsi_torch.inference.mapping import Mapper, Store
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.grid import Grid
@@ -95,6 +96,8 @@ class Map:
         """
         from hsi_torch.interop.xarray import as_dataset
 
+        if self.image.chunked is not None:
+            return as_dataset(lazy_layers(self._mapper, self._planes), self._layouts)
         self._hold(*self._planes)
         arrays = {layer: self._array(layer)[..., 0].copy() for layer in self._planes}
         return as_dataset(arrays, self._layouts)
@@ -128,7 +131,7 @@ class Map:
     @property
     def _is_small(self) -> bool:
         """Whether it may be computed unasked."""
-        return is_small(self._layouts["class"])
+        return is_small(self._layouts["class"]) and self.image.chunked is None
 
     def _array(self, layer: str) -> np.ndarray:
         layout = self._layouts[layer]

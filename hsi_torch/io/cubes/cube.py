@@ -130,6 +130,11 @@ class Cube(ABC):
             if len(bands) > 1
         ]
 
+    def settle_zeros(self) -> None:
+        """Decide now whether zeros are fill, so that no later read needs more than its window."""
+        for fill in self._zero_fills:
+            fill.settle(self)
+
     def _instruments(self) -> list[tuple[np.ndarray, bool]]:
         """Return the sets of bands that share a footprint, and whether each declares a nodata."""
         if self.nodata == 0:

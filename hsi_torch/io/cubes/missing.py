@@ -67,8 +67,8 @@ class ZeroFill:
         ].all():
             return None
         blank = self._blank(pixels, missing)
-        if self._is_fill is None and blank.any():
-            self._is_fill = self._decide(cube)
+        if blank.any():
+            self.settle(cube)
         if self._is_fill is False and not self._said and _are_many(blank):
             self._said = True
             warn(
@@ -76,6 +76,11 @@ class ZeroFill:
                 "Give nodata=zeros if they are missing."
             )
         return blank[..., None] if self._is_fill else None
+
+    def settle(self, cube: "Cube") -> None:
+        """Read the edge, if that has not been done."""
+        if self._is_fill is None:
+            self._is_fill = self._decide(cube)
 
     def _blank(self, pixels: np.ndarray, missing: np.ndarray | None) -> np.ndarray:
         """Mark the zeros that no mask or alpha band has marked already."""

@@ -27,6 +27,9 @@ class _View(Cube):
             setattr(self, name, None if values is None else values[bands])
         self.band_names = source.band_names and [source.band_names[band] for band in bands]
 
+    def settle_zeros(self) -> None:
+        self.source.settle_zeros()
+
     def _locate(self) -> Grid:
         return self._grid or self.source.grid
 
@@ -44,6 +47,20 @@ class BandsView(_View):
     def _load(self, rows: Any, cols: Any) -> Loaded:
         pixels, missing = self.source.load(rows, cols)
         return pixels[..., self._bands], None if missing is None else missing[..., self._bands]
+
+
+class WindowView(_View):
+    """A rectangle of a cube, without its place on the ground."""
+
+    def __init__(self, source: Cube, rows: slice, cols: slice) -> None:
+        size = Grid(rows.stop - rows.start, cols.stop - cols.start)
+        super().__init__(source, size, np.arange(source.shape[2]))
+        self._lines = range(rows.start, rows.stop), range(cols.start, cols.stop)
+        self.block = 1, size.width
+
+    def _load(self, rows: slice, cols: slice) -> Loaded:
+        down, across = self._lines[0][rows], self._lines[1][cols]
+        return self.source.load(*(slice(r.start, r.stop, r.step) for r in (down, across)))
 
 
 class GridView(_View):
