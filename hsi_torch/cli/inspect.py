@@ -8,6 +8,7 @@ from pathlib import Path
 
 from hsi_torch.cli.console import plain_errors, plain_warnings
 from hsi_torch.errors import InputError
+from hsi_torch.io.paths import without_secrets
 
 USAGE = """
 Show what a file holds, as hsi-train and hsi-predict will read it.
@@ -23,7 +24,7 @@ An option is given as key=value, or as --key value.
 _OPTIONS = {
     "png": "write a quick-look picture of a cube or of labels",
     "image": "the cube that the labels belong to",
-    "variable": "the array of a MAT, NPZ, HDF5 or NetCDF file, if it has several",
+    "variable": "the array of a MAT, NPZ, HDF5, NetCDF or Zarr file, if it has several",
     "nodata": "the value that means missing, in place of the file's; or zeros, or none",
     "axes": "the order of an array's axes, such as bands,rows,cols",
     "ortho": "false keeps a swath in the sensor's geometry",
@@ -48,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         if options.png and len(options.files) > 1:
             raise InputError("A quick look shows one file. Put a glob of band files in quotes.")
         for number, file in enumerate(options.files):
-            print("\n" * bool(number) + file)
+            print("\n" * bool(number) + without_secrets(file))
             _inspect(file, options)
 
 

@@ -8,10 +8,8 @@ import torch
 
 from hsi_torch.core.part import Spec
 from hsi_torch.data.labelled import LabelledData
-from hsi_torch.errors import InputError
-from hsi_torch.io.cubes import CubeSource, Reading, open_image
-from hsi_torch.io.labels import label_grid, read_labels, share_classes
-from hsi_torch.io.labels.read import names_files
+from hsi_torch.data.sources import read_scenes
+from hsi_torch.io.cubes import CubeSource
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.pipeline import Pipeline, as_pipeline, make_model
 
@@ -33,8 +31,9 @@ def fit_scene(
     Args:
         model: A classifier, a pipeline, or a name that `make_model` knows.
         cube: What `open_cube` returns or takes, such as a path or an `(H, W, B)` array.
-        labels: An `(H, W)` array with unlabelled pixels masked, or else 0; or a file of a raster,
-            polygons or points; or a list or glob of files, such as one for each class.
+        labels: An `(H, W)` array of codes with unlabelled pixels masked, or else 0, or of names;
+            a DataArray or a GeoDataFrame; a file of a raster, polygons or points; or a list or
+            glob of those, such as one for each class.
         label_column: The field that holds the class of a polygon or point.
         label_layer: The layers to take of a vector file that has several.
         label_zero: `class` or `unlabelled`: what 0 is in an array or raster. By default it is a
@@ -53,14 +52,6 @@ def fit_scene(
 
 def labelled_scene(cube: CubeSource, labels: Any, **options: Any) -> LabelledData:
     """Read a cube and labels in any form that `fit_scene` takes. `read_labels` gets `options`."""
-    if not names_files(labels):
-        tensor = isinstance(labels, torch.Tensor)
-        labels = labels.numpy(force=True) if tensor else np.asanyarray(labels)
-    opened = open_image(cube, Reading(labels=label_grid(labels)))
-    if not names_files(labels) and labels.shape[:2] != opened.shape[:2]:
-        raise InputError(
-            f"The labels have shape {labels.shape}, and the cube {opened.shape}. "
-            "They must be (H, W) and (H, W, B), with the bands last."
-        )
-    found = read_labels(labels, opened.grid, **options)
-    return LabelledData.from_scenes([opened], share_classes([found]))
+    keys = {f"label_{key}": value for key, value in options.items()}
+    # In a list of its own, a list or glob of rasters is one scene.
+    return read_scenes({"kind": "scene", "image": [cube], "labels": labels, **keys})

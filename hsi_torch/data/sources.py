@@ -1,5 +1,6 @@
 """From the `data` config to labelled pixels."""
 
+import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -25,16 +26,18 @@ from hsi_torch.io.labels import (
     share_classes,
 )
 from hsi_torch.io.labels.labels import NoLabelsError
-from hsi_torch.io.labels.read import label_files
+from hsi_torch.io.labels.layer import Layer
+from hsi_torch.io.labels.read import label_paths, label_sources
 from hsi_torch.io.labels.shapes import IdleShapesWarning
 from hsi_torch.io.labels.vectors import SUFFIXES, name_files
-from hsi_torch.io.paths import find_paths
+from hsi_torch.io.paths import as_address, find_paths
 from hsi_torch.io.tables import read_table
+from hsi_torch.io.tables.read import table_name
 
 
 def load_data(config: Mapping[str, Any]) -> LabelledData:
     """Read the data that a file of `conf/data/` describes."""
-    loaders = {"indian_pines": _indian_pines, "scene": _scenes, "table": _tables}
+    loaders = {"indian_pines": _indian_pines, "scene": read_scenes, "table": _tables}
     check_choice("data.kind", config.get("kind"), loaders)
     data = loaders[config["kind"]](config)
     legend = _renamed(data, config.get("class_names"))
@@ -43,22 +46,31 @@ def load_data(config: Mapping[str, Any]) -> LabelledData:
 
 def _indian_pines(config: Mapping[str, Any]) -> LabelledData:
     image, labels = indian_pines_files()
-    data = _scenes({**config, "image": image, "labels": config.get("labels") or labels})
+    labels = config["labels"] if _is_given(config.get("labels")) else labels
+    data = read_scenes({**config, "image": image, "labels": labels})
     return data if data.legend.names else replace(data, legend=LEGEND)
 
 
 def _tables(config: Mapping[str, Any]) -> LabelledData:
     options = {key: config.get(key) for key in ("label_column", "bands", "ignore", "decimal")}
-    path = _required(config, "train", "spectra.csv")
-    if isinstance(path, list) or isinstance(config.get("test"), list):
+    train, labels, test = (
+        _required(config, "train", "spectra.csv"),
+        config.get("labels"),
+        config.get("test"),
+    )
+    if any(isinstance(item, list) and all(map(_is_path, item)) for item in (train, test)):
         raise InputError("data.train and data.test take one file each. Join the tables first.")
-    tables = [read_table(path, **options)]
-    if config.get("test"):
+    tables = [read_table(train, labels=labels, **options)]
+    if _is_given(test):
+        test, classes = test if isinstance(test, tuple) and len(test) == 2 else (test, None)
+        if classes is None and options["label_column"] is None:
+            taken = getattr(labels, "name", None)
+            options["label_column"] = taken if taken in list(getattr(test, "columns", ())) else None
         options["bands"] = tables[0].band_names
-        test = read_table(config["test"], **options)
-        tables.append(test.matched(tables[0].bands("the training table"), config["test"]))
+        found = read_table(test, labels=classes, **options)
+        tables.append(found.matched(tables[0].bands("the training table"), table_name(test)))
         _warn_of_copies(tables[0].x, tables[1].x)
-    return LabelledData.from_tables(str(path), *share_classes(tables))
+    return LabelledData.from_tables(table_name(train), *share_classes(tables))
 
 
 def _warn_of_copies(train: np.ndarray, test: np.ndarray) -> None:
@@ -70,28 +82,30 @@ def _warn_of_copies(train: np.ndarray, test: np.ndarray) -> None:
         )
 
 
-def _scenes(config: Mapping[str, Any]) -> LabelledData:
+def read_scenes(config: Mapping[str, Any]) -> LabelledData:
+    """Read the labelled pixels of one scene or several, from the keys of `data=scene`."""
     image = _required(config, "image", "scene.hdr")
-    files = label_files(_required(config, "labels", "fields.gpkg"))
-    cubes = _cubes(image, files, config)
-    sets = _read(files, cubes, config)
-    test_files = label_files(config.get("test_labels") or [])
-    sets = share_classes(sets + (_read(test_files, cubes, config) if test_files else []))
+    labels = label_sources(_required(config, "labels", "fields.gpkg"))
+    cubes = _cubes(image, labels, config)
+    sets = _read(labels, cubes, config)
+    test = label_sources(config["test_labels"]) if _is_given(config.get("test_labels")) else []
+    sets = share_classes(sets + (_read(test, cubes, config) if test else []))
     data = LabelledData.from_scenes(cubes, sets[: len(cubes)], sets[len(cubes) :])
-    return replace(data, paths=[*files, *test_files, *(p for cube in cubes for p in cube.paths)])
+    images = [path for cube in cubes for path in cube.paths]
+    return replace(data, paths=[*label_paths([*labels, *test]), *images])
 
 
-def _cubes(image: Any, labels: list[Path], config: Mapping[str, Any]) -> list[Cube]:
-    """Open one scene, or one for each label file, or each cube that a pattern matches."""
+def _cubes(image: Any, labels: list[Any], config: Mapping[str, Any]) -> list[Cube]:
+    """Open one scene, or one for each set of labels, or each cube that a pattern matches."""
+    image = list(image) if isinstance(image, tuple) else image
     entries = image if isinstance(image, list) else _matches(image)
 
     @cache
-    def reading(label_file: Path) -> Reading:
-        return Reading.of(config, labels=label_grid(label_file, config.get("label_variable")))
+    def reading(number: int) -> Reading:
+        return Reading.of(config, labels=label_grid(labels[number], config.get("label_variable")))
 
     def opened(source: Any, number: int) -> Cube:
-        own = labels[number] if len(labels) == len(entries) else labels[0]
-        return open_image(source, reading(own))
+        return open_image(source, reading(number if len(labels) == len(entries) else 0))
 
     several = len(entries) > 1
     if several:
@@ -120,14 +134,14 @@ def _are_bands(first: Cube, last: Cube) -> bool:
     return first.shape[2] == 1 or first.shape[2] != last.shape[2]
 
 
-def _read(files: list[Path], cubes: Sequence[Cube], config: Mapping[str, Any]) -> list[Labels]:
+def _read(files: list[Any], cubes: Sequence[Cube], config: Mapping[str, Any]) -> list[Labels]:
     """Read each cube's labels: from a file of its own, or from all, which need not touch each."""
     options = label_options(config)
     if len(cubes) == 1:
+        _check_arrays(files, cubes[0])
         return [read_labels(files, cubes[0].grid, **options)]
     placed = all(cube.grid.transform is not None for cube in cubes)
-    # A .json may be LabelMe's, whose shapes belong to the one picture that they were drawn on.
-    shared = placed and {file.suffix.lower() for file in files} <= set(SUFFIXES) - {".json"}
+    shared = placed and all(map(_lies_on_the_ground, files))
     if len(files) == len(cubes):
         sets = [read_labels(f, c.grid, **options) for f, c in zip(files, cubes, strict=True)]
         if shared and all(len(np.unique(labels.codes)) == 1 for labels in sets):
@@ -157,6 +171,23 @@ def _read(files: list[Path], cubes: Sequence[Cube], config: Mapping[str, Any]) -
     return found
 
 
+def _check_arrays(labels: list[Any], cube: Cube) -> None:
+    for array in labels:
+        shape = array.shape if isinstance(array, np.ndarray) else cube.shape
+        if cube.shape[:2] not in (shape[:2], shape[-2:] if shape[:1] == (1,) else None):
+            raise InputError(
+                f"The labels have shape {shape}, and the cube {cube.shape}. "
+                "They must be (H, W) and (H, W, B), with the bands last."
+            )
+
+
+def _lies_on_the_ground(labels: Any) -> bool:
+    # A .json may be LabelMe's, whose shapes belong to the one picture that they were drawn on.
+    if isinstance(labels, Path):
+        return labels.suffix.lower() in set(SUFFIXES) - {".json"}
+    return isinstance(labels, Layer)
+
+
 def _warn_for_all(messages: list[Warning | str], scenes: int) -> None:
     """Pass on the scenes' warnings, but call a shape idle only if it is so in every scene."""
     idle = [message for message in messages if isinstance(message, IdleShapesWarning)]
@@ -168,13 +199,24 @@ def _warn_for_all(messages: list[Warning | str], scenes: int) -> None:
         warnings.warn(message, stacklevel=2)
 
 
-def _matches(pattern: Any) -> list[Path]:
+def _matches(pattern: Any) -> list[Any]:
+    if as_address(pattern) or not _is_path(pattern):
+        return [pattern]
     paths = find_paths(pattern if isinstance(pattern, Path) else str(pattern))
     return (distinct_rasters(paths) if len(paths) > 1 else None) or paths
 
 
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike | int)
+
+
+def _is_given(value: Any) -> bool:
+    """An array or a DataFrame has no truth value to ask."""
+    return bool(value) if isinstance(value, str | list | tuple | int) else value is not None
+
+
 def _required(config: Mapping[str, Any], key: str, example: str) -> Any:
-    if not config.get(key):
+    if not _is_given(config.get(key)):
         raise InputError(f"data={config['kind']} needs data.{key}, as in data.{key}={example}.")
     return config[key]
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hsi_torch.core.class_names import check_class_count
 from hsi_torch.core.legend import Legend
 from hsi_torch.data.sites import Sites
 from hsi_torch.errors import InputError, warn
@@ -15,7 +16,6 @@ from hsi_torch.io.cubes import Cube
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import Labels, list_classes, share_classes
 from hsi_torch.io.labels.alignment import aligned_blocks
-from hsi_torch.io.labels.classes import check_class_count
 from hsi_torch.io.labels.rasters import whole_codes
 from hsi_torch.io.labels.zero import judge_zero, named_zero, with_implied_nodata
 

@@ -15,7 +15,7 @@ from hsi_torch.io.atomic import atomic_file
 from hsi_torch.io.cubes.sentinel2 import product_bands
 from hsi_torch.io.envi.files import distinct_rasters
 from hsi_torch.io.maps import companion
-from hsi_torch.io.paths import find_paths, natural_order
+from hsi_torch.io.paths import as_address, find_paths, is_zarr, natural_order
 
 _PICTURES = (".png", ".jpg", ".jpeg")
 
@@ -117,14 +117,18 @@ def fingerprint(model: Path, mask: str | None, settings: Iterable[object]) -> st
     """Return a digest that changes with the model, the mask or the settings."""
     with model.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256")
-    digest.update(repr([mask and _identity(find_paths(mask)[0]), *settings]).encode())
+    digest.update(
+        repr([mask and (as_address(mask) or _identity(find_paths(mask)[0])), *settings]).encode()
+    )
     return digest.hexdigest()
 
 
 def _cubes(pattern: str) -> list[Path]:
+    if address := as_address(pattern):
+        raise InputError(f"A folder of maps takes local files. For {address}, give out=map.tif.")
     found = []
     for path in find_paths(pattern):
-        if path.is_dir() and not product_bands(path):
+        if path.is_dir() and not (is_zarr(path) or product_bands(path)):
             inside = (file for file in path.iterdir() if file.suffix.lower() not in _PICTURES)
             found += sorted((f for f in inside if not f.name.startswith(".")), key=natural_order)
         else:
@@ -144,7 +148,9 @@ def _bare(path: Path) -> Path:
 
 def _identity(path: Path) -> str | None:
     try:
-        status = path.stat()
+        # A store's folder stays as it is when its chunks are written again.
+        files = [path, *path.rglob("*")] if is_zarr(path) else [path]
+        status = max((file.stat() for file in files), key=lambda found: found.st_mtime_ns)
     except OSError:
         return None
     return f"{status.st_size} bytes at {status.st_mtime_ns}"

@@ -4,11 +4,12 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hsi_torch.errors import InputError
-from hsi_torch.io.cubes import Cube, CubeSource, open_raster
+from hsi_torch.io.cubes import Cube, open_raster
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.raw import RawArray
 
@@ -17,27 +18,29 @@ Mask = Callable[[slice, slice], np.ndarray]
 
 
 @contextmanager
-def open_mask(source: "CubeSource | None", cube: Cube) -> Iterator[tuple[Mask | None, list[Path]]]:
+def open_mask(source: Any, cube: Cube) -> Iterator[tuple[Mask | None, list[Path]]]:
     """Yield a mask on the cube's grid, and the files that it comes from.
 
     Args:
-        source: Polygons, or a raster or array that is neither 0 nor nodata where it is wanted.
+        source: Polygons, in a file or of geopandas or shapely; or a raster or array that is
+            neither 0 nor nodata where it is wanted.
     """
     if source is None:
         yield None, []
         return
     from hsi_torch.io.labels import read, vectors
 
-    paths = read.label_files(source) if read.names_files(source) else []
-    if paths and all(map(vectors.holds_shapes, paths)):
-        shapes = np.concatenate([vectors.read_shapes(path, cube.grid) for path in paths])
+    sources = read.label_sources(source)
+    paths = [item for item in sources if isinstance(item, Path)]
+    if all(map(vectors.holds_shapes, sources)):
+        shapes = np.concatenate([vectors.read_shapes(item, cube.grid) for item in sources])
         yield _polygon_mask(shapes), paths
         return
     for path in paths:
         read.refuse_unread(path)
         if path.suffix.lower() in (".xml", *vectors.TABLES):
             raise InputError(f"ENVI's regions make no mask. Export {path.name} as a shapefile.")
-    raster = open_raster(source)
+    raster = open_raster(source if paths else sources)
     with tempfile.TemporaryDirectory() as folder:
         aligned = _align(raster, cube.grid, Path(folder, "mask"))
         yield (lambda rows, cols: aligned.read(rows, cols)[..., 0]), list(raster.paths)

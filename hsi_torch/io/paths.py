@@ -79,6 +79,15 @@ def without_secrets(text: str) -> str:
     return _QUERY.sub(r"\1", _PASSWORD.sub(r"\1", text))
 
 
+def cause_of(error: BaseException) -> str:
+    """Return what GDAL or another reader says, which may start with the last piece of a URL.
+
+    >>> cause_of(OSError("a.tif?sig=1, band 1: IReadBlock failed."))
+    'band 1: IReadBlock failed'
+    """
+    return re.sub(r"^\S*[=%&]\S*?(, |: ?(?=[A-Z]))", "", without_secrets(str(error))).rstrip(".")
+
+
 def describe_source(source: str) -> tuple[str, list[Path]]:
     """Return what to call the file that another library opened, and its path if it is local."""
     if address := as_address(source):

@@ -68,7 +68,9 @@ class Classifier(Method):
             )
 
     def fit(self, x: Any, y: Any, groups: Any = None) -> Self:
-        """Fit to pixels `(N, B)` and their integer class codes `(N,)`, on the device of `x`.
+        """Fit to pixels `(N, B)` and their classes `(N,)`, on the device of `x`.
+
+        Classes are whole numbers, or text: that is numbered from 1, and named in `legend`.
 
         Args:
             groups: The field or polygon of each pixel. A model that cross-validates keeps each

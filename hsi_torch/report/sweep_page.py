@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from hsi_torch.core.class_names import clean
 from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError, warn
 from hsi_torch.evaluation.metrics import HEADLINES, Metrics
 from hsi_torch.io.atomic import atomic_folder
-from hsi_torch.io.labels.classes import clean
 from hsi_torch.report.plot import Plot, hex_colour
 from hsi_torch.report.templating import filled, write_page
 

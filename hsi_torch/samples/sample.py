@@ -5,14 +5,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from hsi_torch.core.class_names import encode_classes
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.limits import MAX_BANDS, MAX_CLASSES
 from hsi_torch.core.pixels import as_codes, as_pixels
 from hsi_torch.core.profile import BandProfile
-from hsi_torch.errors import InputError
+from hsi_torch.errors import InputError, warn
 from hsi_torch.samples.folds import deal_folds
 from hsi_torch.samples.scene import Scene, Step
 from hsi_torch.stats.moments import Moments
@@ -46,7 +48,16 @@ class Sample:
 
     @classmethod
     def of(cls, x: Any, y: Any, groups: Any = None, **context: Any) -> Self:
-        """Check a user's pixels `(N, B)` and codes `(N,)`, and make a sample of them."""
+        """Check a user's pixels `(N, B)` and codes or names `(N,)`, and make a sample of them."""
+        if (names := _as_text(y)) is not None:
+            present, y, legend = encode_classes(names, "y")
+            if as_pixels(x).shape[:1] != present.shape:
+                y = np.zeros(present.shape)  # refused below, for its length
+            elif not present.all():
+                warn(f"y is empty for {(~present).sum():,} pixels, which are left out.")
+                x = as_pixels(x).double()[present]
+                groups = groups if np.shape(groups) != present.shape else as_codes(groups)[present]
+            context = {"legend": legend} | context
         pixels, codes = as_pixels(x).detach(), as_codes(y)
         if pixels.ndim != 2 or codes.shape != pixels.shape[:1]:
             raise InputError(
@@ -157,3 +168,16 @@ class Sample:
         ]
         rest = f" and {len(items) - most} more" if len(items) > most else ""
         return ", ".join(items[:most]) + rest
+
+
+def _as_text(y: Any) -> np.ndarray | None:
+    """Return classes as a vector, if they are not plain numbers."""
+    try:
+        classes = None if isinstance(y, Tensor) else np.asanyarray(y)
+    except ValueError:
+        return None
+    return (
+        classes
+        if classes is not None and classes.ndim == 1 and classes.dtype.kind in "OSTU"
+        else None
+    )

@@ -9,6 +9,7 @@ import numpy as np
 
 from hsi_torch.evaluation import Results, summary_lines
 from hsi_torch.evaluation.metrics import Metrics, measure
+from hsi_torch.io.paths import without_secrets
 from hsi_torch.report import report_html
 
 
@@ -52,8 +53,8 @@ def as_recorded(setting: Any) -> Any:
         return {key: as_recorded(value) for key, value in setting.items()}
     if isinstance(setting, list | tuple):
         return [as_recorded(value) for value in setting]
-    if isinstance(setting, os.PathLike):
-        return os.fspath(setting)
-    if type(setting) in (str, int, float, bool, type(None)):
+    if isinstance(setting, str | os.PathLike):
+        return without_secrets(str(os.fspath(setting)))
+    if type(setting) in (int, float, bool, type(None)):
         return setting
     return setting.item() if isinstance(setting, np.generic) else f"<{type(setting).__name__}>"

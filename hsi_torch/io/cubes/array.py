@@ -1,11 +1,26 @@
 """Cubes that are already in memory."""
 
+from typing import Any
+
 import numpy as np
 
+from hsi_torch.errors import InputError
 from hsi_torch.io.cubes.axes import arranged, find_axes
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.missing import also_missing
 from hsi_torch.io.cubes.reading import Reading
+
+
+def as_array(source: Any) -> np.ndarray:
+    """Return a tensor, a list or the like as an array. One that is masked stays so."""
+    if not hasattr(source, "detach"):
+        try:
+            return np.asanyarray(source)
+        except ValueError as error:
+            raise InputError(f"This {type(source).__name__} forms no rectangular array.") from error
+    # Numpy has no bfloat16 or float8.
+    narrow = source.is_floating_point() and source.element_size() < 4
+    return (source.float() if narrow else source).numpy(force=True)
 
 
 class ArrayCube(Cube):

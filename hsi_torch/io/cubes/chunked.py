@@ -18,7 +18,7 @@ _KEPT_BYTES = 2**27
 _MOST_CELLS = 4  # A window across more is computed in one go, and is not kept.
 _DESCRIPTION = (
     *("grid", "wavelengths", "band_names", "good_bands", "nodata"),
-    *("gain", "offset", "alpha", "legend"),
+    *("gain", "offset", "alpha", "legend", "masked"),
 )
 
 

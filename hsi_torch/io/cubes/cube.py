@@ -16,12 +16,13 @@ from hsi_torch.errors import InputError
 from hsi_torch.io.cubes.indexing import take
 from hsi_torch.io.cubes.missing import ZeroFill, also_missing, find_missing
 from hsi_torch.io.grid import Grid
-from hsi_torch.io.paths import is_remote, without_secrets
+from hsi_torch.io.paths import cause_of, is_remote
 
 # Pixels `(..., B)` as stored, and which of their values are missing, if any is.
 Loaded = tuple[np.ndarray, np.ndarray | None]
 
 _DAMAGED = "The file may be damaged; copy it again."
+_NOT_SENT = "they did not arrive whole. Check the connection and the file, and try again."
 
 
 class Cube(ABC):
@@ -45,9 +46,11 @@ class Cube(ABC):
         legend: The class names and colours of a classification.
         chunked: The `(H, W, B)` dask array that its pixels are read from, or None. A view of some
             bands has its source's.
+        masked: Whatever was `nodata` has been replaced by NaN, as xarray does.
     """
 
     chunked: Any = None
+    masked = False
 
     def __init__(self, name: str, paths: Sequence[Path], shape: Sequence[int], dtype: Any) -> None:
         height, width, bands = (int(size) for size in shape)
@@ -165,9 +168,7 @@ class Cube(ABC):
             return self._window(rows, cols)
         except (OSError, EOFError, zlib.error) as error:
             remote = is_remote(self.name)
-            remedy = "Check the connection and the file, and try again." if remote else _DAMAGED
-            cause = without_secrets(str(error.__cause__ or error)).rstrip(".")
+            reason = _NOT_SENT if remote else f"{cause_of(error.__cause__ or error)}. {_DAMAGED}"
             raise InputError(
-                f"Cannot read rows {rows.start} to {rows.stop - 1} of {self.name}: "
-                f"{cause}. {remedy}"
+                f"Cannot read rows {rows.start} to {rows.stop - 1} of {self.name}: {reason}"
             ) from (None if remote else error)

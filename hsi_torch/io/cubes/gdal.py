@@ -17,10 +17,12 @@ from hsi_torch.io.cubes.bands import set_names, set_wavelengths, unless_all
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.handle import Handle
 from hsi_torch.io.cubes.indexing import take
+from hsi_torch.io.cubes.lent import Lent
 from hsi_torch.io.cubes.missing import also_missing, find_missing
 from hsi_torch.io.gdal.datasets import dataset_grid, open_dataset, small_cache
 from hsi_torch.io.gdal.legend import read_legend
 from hsi_torch.io.grid import Grid
+from hsi_torch.io.paths import Address, describe_source, without_secrets
 
 _THREADED_VALUES = 2**26
 _IMPORTED_BY = os.getpid()
@@ -37,13 +39,24 @@ _WAVELENGTH_TAGS = {
 class GdalCube(Cube):
     """A raster read through rasterio, with its nodata values and its mask or alpha band."""
 
-    def __init__(self, path: Path) -> None:
-        self._file = Handle(partial(_open, path.absolute()))
-        with self._file.use() as dataset:
-            _check_supported(dataset, path)
+    def __init__(self, source: Path | Address | Lent) -> None:
+        self._file: Handle[Any] | Lent
+        if isinstance(source, Lent):
+            self._file, name, paths = source, source.name, source.paths
+        elif isinstance(source, Address):
+            self._file, name, paths = Handle(partial(_open, source)), str(source), source.files
+        else:
+            self._file, name, paths = (
+                Handle(partial(_open, source.absolute())),
+                str(source),
+                [source],
+            )
+        with self._file.use() as dataset, small_cache(name=name):
+            _check_supported(dataset, name)
             shape = (dataset.height, dataset.width, dataset.count)
-            paths = dict.fromkeys([path, *map(Path, dataset.files[1:])])
-            super().__init__(str(path), list(paths), shape, np.result_type(*set(dataset.dtypes)))
+            beside = [path for file in dataset.files[1:] for path in describe_source(file)[1]]
+            paths = list(dict.fromkeys([*paths, *beside]))
+            super().__init__(name, paths, shape, np.result_type(*set(dataset.dtypes)))
             self.driver, self.block = dataset.driver, dataset.block_shapes[0]
             self.subdatasets = dataset.tags(ns="SUBDATASETS")
             self._dtypes, self._nodata = dataset.dtypes, dataset.nodatavals
@@ -56,20 +69,20 @@ class GdalCube(Cube):
                 self, [n for n, c in enumerate(dataset.colorinterp) if c == ColorInterp.alpha]
             )
             if dataset.count == 1:
-                self.legend = read_legend(dataset, path)
+                self.legend = read_legend(dataset, Path(name))
 
     def set_nodata(self, value: float) -> None:
         super().set_nodata(value)
         self._nodata = [value] * self.shape[2]
 
     def _locate(self) -> Grid:
-        with self._file.use() as dataset:
+        with self._file.use() as dataset, small_cache(name=self.name):
             return dataset_grid(dataset)
 
     def _window(self, rows: slice, cols: slice) -> np.ndarray:
         window = Window.from_slices(rows, cols)
         block_bytes = math.prod(self.block) * self.shape[2] * self.dtype.itemsize
-        with self._file.use() as dataset, small_cache(block_bytes):
+        with self._file.use() as dataset, small_cache(block_bytes, self.name):
             if len(set(self._dtypes)) == 1:
                 planes = dataset.read(window=window)
             else:
@@ -91,7 +104,7 @@ class GdalCube(Cube):
         return also_missing(pixels, missing, masked)
 
     def _mask_window(self, rows: slice, cols: slice) -> np.ndarray:
-        with self._file.use() as dataset, small_cache():
+        with self._file.use() as dataset, small_cache(name=self.name):
             levels = dataset.read_masks(1, window=Window.from_slices(rows, cols))
         return levels[..., None] == 0
 
@@ -128,10 +141,10 @@ def _per_band(tags: list[dict[str, str]], common: dict[str, str], key: str) -> n
         return None
 
 
-def _check_supported(dataset: Any, path: Path) -> None:
+def _check_supported(dataset: Any, name: str) -> None:
     if not dataset.count:
         raise InputError(
-            f"{path} holds several images: {', '.join(dataset.subdatasets)}. "
+            f"{name} holds several images: {', '.join(map(without_secrets, dataset.subdatasets))}. "
             "Make a VRT of the one you want, with gdal_translate -of VRT."
         )
     stack = re.search(
@@ -139,19 +152,19 @@ def _check_supported(dataset: Any, path: Path) -> None:
     )
     if stack and int(stack[1]) > dataset.count and not dataset.subdatasets:
         raise InputError(
-            f"{path} is an ImageJ stack of {stack[1]} images, and lists only the first as a page. "
+            f"{name} is an ImageJ stack of {stack[1]} images, and lists only the first as a page. "
             "Save it as an OME-TIFF."
         )
     if any("complex" in dtype for dtype in dataset.dtypes):
-        raise InputError(f"{path} holds complex values. A cube needs real numbers.")
+        raise InputError(f"{name} holds complex values. A cube needs real numbers.")
 
 
-def _open(path: Path) -> Any:
+def _open(path: Path | Address) -> Any:
     dataset = open_dataset(path)
     values = dataset.height * dataset.width * dataset.count
     slow = dataset.driver == "GTiff" and dataset.compression and values >= _THREADED_VALUES
     # A forked process would wait for ever on its parent's pool of threads.
-    if not slow or os.getpid() != _IMPORTED_BY:
+    if not slow or isinstance(path, Address) or os.getpid() != _IMPORTED_BY:
         return dataset
     # Inflating a large GeoTIFF takes longer than most models do, so share its blocks among cores.
     dataset.close()

@@ -10,9 +10,10 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
+from hsi_torch.core.extras import is_instance
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes import sentinel2
-from hsi_torch.io.cubes.array import ArrayCube
+from hsi_torch.io.cubes.array import ArrayCube, as_array
 from hsi_torch.io.cubes.chunked import as_chunked
 from hsi_torch.io.cubes.companions import described_raster, read_companions
 from hsi_torch.io.cubes.containers import find_container, held_container, open_variables
@@ -21,9 +22,18 @@ from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.envi import EnviCube
 from hsi_torch.io.cubes.npy import NpyCube
 from hsi_torch.io.cubes.reading import Reading
+from hsi_torch.io.cubes.spectral_python import is_spectral_image, open_spectral
 from hsi_torch.io.cubes.stack import StackedCube
 from hsi_torch.io.envi.files import distinct_rasters, find_data, find_header
-from hsi_torch.io.paths import Address, find_paths, is_zarr, without_secrets
+from hsi_torch.io.paths import (
+    Address,
+    as_address,
+    cause_of,
+    find_paths,
+    is_remote,
+    is_zarr,
+    without_secrets,
+)
 
 
 class _HasShape(Protocol):
@@ -105,22 +115,20 @@ def _open_item(source: Any, reading: Reading) -> list[Cube]:
         return [source]
     if container := held_container(source):
         return open_variables(container, reading)
-    if isinstance(source, np.ndarray):
-        return [_with_nodata(ArrayCube(source, reading), reading)]
-    if hasattr(source, "detach"):
-        return _open_parts(_tensor_values(source), reading)
+    if is_spectral_image(source):
+        return _declared(open_spectral(source), reading)
+    if isinstance(source, np.ndarray) or hasattr(source, "detach"):
+        return [_with_nodata(ArrayCube(as_array(source), reading), reading)]
+    if is_instance(source, "rasterio._base", "DatasetBase"):
+        return _open_dataset(source, reading)
+    if address := as_address(source):
+        return _open_address(address, reading)
     if not (isinstance(source, str | os.PathLike) and source):
         raise InputError(
             "A cube is a path, a list of paths or an (H, W, B) array, or an image of xarray, "
             f"rasterio, Zarr or Spectral Python, not {without_secrets(repr(source)):.60}."
         )
     return _open_matches(find_paths(source), reading)
-
-
-def _tensor_values(tensor: Any) -> np.ndarray:
-    # Numpy has no bfloat16 or float8.
-    narrow = tensor.is_floating_point() and tensor.element_size() < 4
-    return (tensor.float() if narrow else tensor).numpy(force=True)
 
 
 def _with_nodata(cube: Cube, reading: Reading) -> Cube:
@@ -203,6 +211,45 @@ def _open_by_gdal(path: Path, reading: Reading) -> list[Cube]:
     read_companions(cube, path)
     sentinel2.describe_band(cube, path)
     return _declared(cube, reading)
+
+
+def _open_dataset(dataset: Any, reading: Reading) -> list[Cube]:
+    from hsi_torch.io.cubes.gdal import GdalCube
+    from hsi_torch.io.cubes.lent import Lent
+
+    cube = GdalCube(Lent(dataset))
+    if cube.paths and not as_address(cube.name) and not hasattr(dataset, "src_dataset"):
+        if cube.driver == "ENVI":
+            return _open_file(cube.paths[0], reading)
+        read_companions(cube, cube.paths[0])
+    sentinel2.describe_band(cube, Path(cube.name))
+    return _declared(cube, reading)
+
+
+def _open_address(address: Address, reading: Reading) -> list[Cube]:
+    from hsi_torch.io.cubes.containers.pages import page_numbers
+    from hsi_torch.io.cubes.gdal import GdalCube
+
+    try:
+        cube = GdalCube(address)
+    except OSError as error:
+        raise InputError(f"Cannot open {address}: {_fault(address, error)}") from None
+    # GDAL would read a short flat file as zeros, and of several pages only the first.
+    if cube.driver in ("ENVI", "EHdr") or (len(page_numbers(cube)) > 1 and not reading.one_band):
+        raise InputError(
+            f"{address} is in a format that is read from a local file. Copy it to one."
+        )
+    sentinel2.describe_band(cube, Path(cube.name))
+    return _declared(cube, reading)
+
+
+def _fault(address: Address, error: OSError) -> str:
+    cause = cause_of(error)
+    if "range downloading" in cause.lower():
+        return "its server does not serve parts of a file (range requests). Download it first."
+    if ".zarr" in str(address).lower():
+        return "a remote Zarr store is not read by its URL. Pass what xarray.open_zarr returns."
+    return f"{cause}. Check the address{', and that it grants access' * is_remote(str(address))}."
 
 
 def _declared(cube: Cube, reading: Reading) -> list[Cube]:

@@ -47,7 +47,7 @@ def describe_band(cube: Cube, path: Path) -> None:
         cube.wavelengths = np.array([float(_CENTRES[name["band"]])])
     if cube.nodata is None and cube.dtype == np.uint16:
         cube.set_nodata(0)
-    folders = path.absolute().parents[:5]
+    folders = path.absolute().parents[:5] if cube.paths else ()
     metadata = next((file for folder in folders for file in folder.glob("MTD_MSIL*.xml")), None)
     if metadata and cube.gain is None:
         text, band_id = read_text(metadata), list(_CENTRES).index(name["band"])

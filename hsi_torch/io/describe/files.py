@@ -19,8 +19,8 @@ from hsi_torch.io.envi.header import EnviHeader, is_envi_header
 from hsi_torch.io.labels import label_grid, read_labels, vectors
 from hsi_torch.io.labels.envi_regions import is_region_text
 from hsi_torch.io.labels.points import holds_points
-from hsi_torch.io.labels.read import label_files, refuse_unread
-from hsi_torch.io.paths import find_paths
+from hsi_torch.io.labels.read import label_sources, refuse_unread
+from hsi_torch.io.paths import as_address, find_paths
 from hsi_torch.io.tables import read_table
 
 
@@ -35,15 +35,16 @@ def describe(
     reading: Reading | None = None,
 ) -> Summary:
     """Return the facts about a file. With an `image`, the file is taken for its labels."""
-    path = find_paths(_items(source)[0])[0]
-    suffix = path.suffix.lower()
+    first = _items(source)[0]
+    path = Path(str(address)) if (address := as_address(first)) else find_paths(first)[0]
+    suffix = "" if address else path.suffix.lower()  # only a raster is read from an address
     if suffix == ".safetensors" or (path / "model.safetensors").is_file():
         # Only a model is worth the wait for torch.
         from hsi_torch.io.describe.models import describe_model
         from hsi_torch.io.model_file import load
 
         return describe_model(load(source))
-    files, layers = label_files(_items(source)), layer and _items(layer)
+    files, layers = label_sources(_items(source)), layer and _items(layer)
     reading = reading or Reading()
     if image is not None:
         cube = open_image(_items(image), replace(reading, labels=label_grid(files, variable)))
@@ -54,12 +55,12 @@ def describe(
             "zero": zero,
         }
         return describe_labels(read_labels(files, cube.grid, **choices), cube)
-    refuse_unread(files[0])
-    if all(map(_is_vector, files)):
+    refuse_unread(files[0] if isinstance(files[0], Path) else path)
+    if all(isinstance(file, Path) and _is_vector(file) for file in files):
         return describe_vectors(files, layers, column)
     if suffix == ".xml" or (suffix in vectors.TABLES and is_region_text(path)):
         raise InputError(f"If {path.name} holds ENVI's regions, add image=YOUR_CUBE.")
-    if _is_table(path) and variable is None:
+    if not address and _is_table(path) and variable is None:
         return describe_table(read_table(path, label_column=column))
     cube = open_image(_items(source), replace(reading, variable=variable and _items(variable)))
     classes = describe_class_raster(cube, zero) if cube.shape[2] == 1 else None

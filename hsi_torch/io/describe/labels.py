@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from hsi_torch.core.class_names import clean
 from hsi_torch.core.legend import Legend
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.describe.cubes import raster_facts
 from hsi_torch.io.describe.summary import PICTURE_SIDE, Facts, Summary, band_facts, extent
 from hsi_torch.io.labels import Labels, vectors
 from hsi_torch.io.labels.alignment import aligned_blocks
-from hsi_torch.io.labels.classes import clean
 from hsi_torch.io.labels.layer import Layer
 from hsi_torch.io.labels.zero import judge_zero, with_implied_nodata, with_zero_valid
 from hsi_torch.io.preview import class_colours, false_colour, north_up, preview_step, thin

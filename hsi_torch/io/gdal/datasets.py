@@ -15,6 +15,7 @@ from hsi_torch.io.paths import Address, is_remote
 # What a user's own setting of GDAL overrides. It would list the folder and try some twenty side
 # files, and wait for ever on a server that has gone silent.
 _NETWORK = {
+    "CPL_VSIL_CURL_NON_CACHED": "/vsi",  # or a file that was once missing would stay so
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
     "GDAL_HTTP_CONNECTTIMEOUT": "30",
     "GDAL_HTTP_LOW_SPEED_TIME": "30",
@@ -32,7 +33,7 @@ def open_dataset(path: Path | Address, mode: str = "r", **options: Any) -> Any:
     page = options.pop("page", None)
     with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
         if isinstance(path, Address):
-            with rasterio.Env(**network_settings(path.gdal)):
+            with rasterio.Env(**_network_settings(path.gdal)):
                 return rasterio.open(path.gdal, mode, **options)
         # Absolute, so that a name such as "zip:a.tif" is not taken for a URL.
         name = path.absolute() if page is None else f"GTIFF_DIR:{page}:{path.absolute()}"
@@ -55,12 +56,16 @@ def parse_crs(stated: object) -> Any:
         return CRS.from_user_input(stated if isinstance(stated, int) else str(stated))
 
 
-def network_settings(name: str) -> dict[str, str]:
+def _network_settings(name: str) -> dict[str, str]:
     """Return GDAL's settings for reading a dataset, which are none unless it is remote."""
     settings = _NETWORK if is_remote(name) else {}
     return {key: value for key, value in settings.items() if get_gdal_config(key) is None}
 
 
-def small_cache(block_bytes: int = 0, **settings: str) -> Any:
-    """Return a context in which GDAL caches a few blocks, and not a twentieth of all memory."""
-    return rasterio.Env(GDAL_CACHEMAX=2**25 + block_bytes, **settings)
+def small_cache(block_bytes: int = 0, name: str = "") -> Any:
+    """Return a context in which GDAL caches a few blocks, and not a twentieth of all memory.
+
+    Args:
+        name: That of the dataset to be read, which may be remote.
+    """
+    return rasterio.Env(GDAL_CACHEMAX=2**25 + block_bytes, **_network_settings(name))

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hsi_torch.core.class_names import check_class_count, clean
 from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.grid import Grid
-from hsi_torch.io.labels.classes import check_class_count, clean, list_classes
+from hsi_torch.io.labels.classes import list_classes
 from hsi_torch.io.labels.labels import Labels
 from hsi_torch.io.labels.placing import to_pixel_frame
 from hsi_torch.io.labels.regions import assemble

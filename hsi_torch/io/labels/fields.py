@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hsi_torch.core.class_names import clean
 from hsi_torch.errors import InputError, suggest, warn
-from hsi_torch.io.labels.classes import clean
 from hsi_torch.io.labels.layer import Layer
 from hsi_torch.io.tables.headings import is_class_name
 

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from hsi_torch.core.class_names import encode_classes
 from hsi_torch.errors import InputError, warn
-from hsi_torch.io.labels.classes import encode_classes, share_classes
+from hsi_torch.io.labels.classes import share_classes
 from hsi_torch.io.labels.labels import Labels
 from hsi_torch.io.labels.regions import assemble
 

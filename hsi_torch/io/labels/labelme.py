@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hsi_torch.core.class_names import clean
 from hsi_torch.errors import InputError, warn
-from hsi_torch.io.labels.classes import clean
 from hsi_torch.io.labels.layer import Layer
 
 if TYPE_CHECKING:

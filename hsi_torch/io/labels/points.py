@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hsi_torch.core.class_names import MISSING
 from hsi_torch.core.progress import silence
 from hsi_torch.errors import InputError, warn
-from hsi_torch.io.labels.classes import MISSING
 from hsi_torch.io.labels.layer import Layer
 from hsi_torch.io.tables import columns, headings
 from hsi_torch.io.tables.numbers import decimal_mark, read_number

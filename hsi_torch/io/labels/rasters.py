@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from hsi_torch.core.class_names import check_class_count
 from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels.alignment import aligned_blocks
-from hsi_torch.io.labels.classes import check_class_count
 from hsi_torch.io.labels.colours import colour_codes, is_painted
 from hsi_torch.io.labels.labels import Labels, NoLabelsError
 from hsi_torch.io.labels.regions import assemble, check_label_count
@@ -24,9 +24,12 @@ from hsi_torch.io.labels.zero import (
 _USUAL_NODATA = (-32768, -9999, -1, 255, 65535)
 
 
-def read_raster(raster: Cube, grid: Grid, zero: str | None = None) -> Labels:
-    """Return the pixels that are not nodata, nor 0 unless that is a class."""
-    named = False
+def read_raster(raster: Cube, grid: Grid, zero: str | None = None, named: bool = False) -> Labels:
+    """Return the pixels that are not nodata, nor 0 unless that is a class.
+
+    Args:
+        named: Its codes are ours, and stand for the names in its legend.
+    """
     if is_painted(raster):
         raster, named = colour_codes(raster, stated_zero(zero))
     raster = with_implied_nodata(raster)

@@ -1,27 +1,27 @@
-"""One reader for every kind of label file."""
+"""One reader for every kind of labels."""
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from hsi_torch.core.lists import listed
 from hsi_torch.core.progress import silence
 from hsi_torch.errors import InputError, warn
-from hsi_torch.io.cubes import open_raster
+from hsi_torch.io.cubes.array import as_array
 from hsi_torch.io.envi.files import distinct_rasters
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import vectors
 from hsi_torch.io.labels.envi_regions import read_region_text, read_region_xml
+from hsi_torch.io.labels.held import as_layer, is_shapes, open_labels
 from hsi_torch.io.labels.joining import join_labels
 from hsi_torch.io.labels.labels import Labels, NoLabelsError
+from hsi_torch.io.labels.layer import Layer
 from hsi_torch.io.labels.rasters import read_raster
 from hsi_torch.io.labels.zero import stated_zero
-from hsi_torch.io.paths import find_paths
-
-LabelFiles: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+from hsi_torch.io.paths import Address, as_address, find_paths, is_zarr
 
 _AS_GEOPACKAGE = "which is not read. Save it as a GeoPackage, as QGIS can."
 _UNREAD = {
@@ -39,7 +39,7 @@ _COMPANIONS = (".qix", ".sbn", ".sbx", ".qpj", ".csvt", ".gpkg-wal", ".gpkg-shm"
 
 
 def read_labels(
-    source: LabelFiles | np.ndarray,
+    source: Any,
     grid: Grid,
     *,
     column: str | None = None,
@@ -50,7 +50,8 @@ def read_labels(
     """Return the labelled pixels of an image.
 
     Args:
-        source: A file; a list or glob of files, which are joined; or an array of codes or colours.
+        source: A file; a GeoDataFrame; a DataArray or array of codes, names or colours; or a list
+            or glob of those, which are joined.
         grid: The image's, `cube.grid`. Labels are reprojected and aligned to it.
         column: The field that holds the class of a polygon or point, if several could.
         layer: The layers to take of a vector file that has several.
@@ -58,20 +59,19 @@ def read_labels(
         zero: `class` or `unlabelled`: what 0 is in a raster. By default the raster tells.
     """
     stated_zero(zero)
-    if not names_files(source):
-        return read_raster(open_raster(source), grid, zero)
-    paths = label_files(source)
+    sources = label_sources(source)
     sets, names, missed = [], [], []
+    shaped = [item for item in sources if vectors.holds_shapes(item)]
+    rest = [[item] for item in sources if not vectors.holds_shapes(item)]
     try:
-        shaped = [path for path in paths if vectors.holds_shapes(path)]
-        for group in [shaped] * bool(shaped) + [[path] for path in paths if path not in shaped]:
+        for number, group in enumerate([shaped] * bool(shaped) + rest, start=1):
             try:
                 sets.append(
                     vectors.read_vectors(group, grid, column, layer)
                     if group is shaped
-                    else _read_file(group[0], grid, variable, zero)
+                    else _read_one(group[0], grid, variable, zero)
                 )
-                names.append(group[0].stem)
+                names.append(Path(vectors.name_of(group[0], number)).stem)
             except NoLabelsError as error:
                 missed.append(error)
     except OSError as error:
@@ -80,7 +80,7 @@ def read_labels(
         raise missed[0]
     for miss in missed:
         warn(str(miss))
-    return join_labels(sets, names, vectors.name_files(paths))
+    return join_labels(sets, names, vectors.name_files(sources))
 
 
 def label_options(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -88,29 +88,56 @@ def label_options(config: Mapping[str, Any]) -> dict[str, Any]:
     return {key: config.get(f"label_{key}") for key in ("column", "layer", "variable", "zero")}
 
 
-def label_grid(source: LabelFiles | np.ndarray, variable: str | None = None) -> Grid | None:
+def label_grid(source: Any, variable: str | None = None) -> Grid | None:
     """Return the grid of labels that are a raster, which may tell an image's axes."""
     try:
-        if names_files(source):
-            source = label_files(source)[0]
-            if source.suffix.lower() in (*vectors.SUFFIXES, *vectors.TABLES, ".xml"):
-                return None
+        first = label_sources(source)[0]
+        suffix = first.suffix.lower() if isinstance(first, Path) else ""
+        if isinstance(first, Layer) or suffix in (*vectors.SUFFIXES, *vectors.TABLES, ".xml"):
+            return None
         with silence():
-            return open_raster(source, variable).grid
+            return open_labels(first, variable)[0].grid
     except InputError:  # reading them will say what is wrong
         return None
 
 
-def names_files(source: Any) -> bool:
-    """Tell a path, or a list of paths, from pixels."""
-    items = source if isinstance(source, list | tuple) and source else [source]
-    return all(isinstance(item, str | os.PathLike) for item in items)
+def label_sources(source: Any) -> list[Any]:
+    """Return each file that labels name, without side files, and each object that they are.
+
+    A file comes as a `Path` or an `Address`, shapes as a `Layer`, and a raster as what opens it.
+    """
+    several = isinstance(source, list | tuple) and len(source) and all(map(_is_whole, source))
+    found: list[Any] = []
+    for number, item in enumerate(source if several else [source], start=1):
+        if address := as_address(item):
+            found.append(address)
+        elif isinstance(item, str | os.PathLike | int):  # Hydra makes a number of a name like 2024
+            found += _main_files(find_paths(str(item) if isinstance(item, int) else item))
+        elif is_shapes(item):
+            found.append(as_layer(item, number if several and len(source) > 1 else None))
+        else:
+            plain = isinstance(item, list | tuple) or hasattr(item, "detach")
+            found.append(as_array(item) if plain or hasattr(item, "columns") else item)
+    return found
 
 
-def label_files(source: Any) -> list[Path]:
-    """Return the files that a path, a glob or a list names, without their side files."""
-    patterns = [p if isinstance(p, os.PathLike) else str(p) for p in listed(source)]
-    return [path for pattern in patterns for path in _main_files(find_paths(pattern))]
+def label_paths(sources: Sequence[Any]) -> list[Path]:
+    """Return the local files behind `label_sources`, which no output may replace."""
+    paths = []
+    for item in sources:
+        if isinstance(item, Path | Address):
+            paths += [item] if isinstance(item, Path) else item.files
+        elif not isinstance(item, Layer | np.ndarray):
+            with silence(), suppress(InputError):
+                paths += open_labels(item)[0].paths
+    return paths
+
+
+def _is_whole(item: Any) -> bool:
+    """Tell labels in a list from the rows of an array."""
+    if isinstance(item, str | os.PathLike | Address | Layer) or is_shapes(item):
+        return True
+    return len(getattr(item, "shape", ())) > 1 or hasattr(item, "data_vars")
 
 
 def refuse_unread(path: Path) -> None:
@@ -127,12 +154,16 @@ def _main_files(paths: list[Path]) -> list[Path]:
     return distinct_rasters(rest) or shaped or rest or paths
 
 
-def _read_file(path: Path, grid: Grid, variable: str | None, zero: str | None) -> Labels:
-    refuse_unread(path)
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name the labels in it, as in {path / '*.shp'}.")
-    if path.suffix.lower() == ".xml":
-        return read_region_xml(path, grid)
-    if path.suffix.lower() in vectors.TABLES:
-        return read_region_text(path, grid)
-    return read_raster(open_raster(path, variable), grid, zero)
+def _read_one(source: Any, grid: Grid, variable: str | None, zero: str | None) -> Labels:
+    if isinstance(source, Path):
+        refuse_unread(source)
+        if source.is_dir() and not is_zarr(source):
+            raise InputError(
+                f"{source} is a folder. Name the labels in it, as in {source / '*.shp'}."
+            )
+        if source.suffix.lower() == ".xml":
+            return read_region_xml(source, grid)
+        if source.suffix.lower() in vectors.TABLES:
+            return read_region_text(source, grid)
+    raster, named = open_labels(source, variable)
+    return read_raster(raster, grid, zero, named)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hsi_torch.core.class_names import encode_classes
 from hsi_torch.core.lists import listed
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.grid import Grid
-from hsi_torch.io.labels.classes import encode_classes
 from hsi_torch.io.labels.envi_regions import is_region_text
 from hsi_torch.io.labels.fields import LAYER, class_values, is_one_class
 from hsi_torch.io.labels.json_files import read_json
@@ -20,6 +20,7 @@ from hsi_torch.io.labels.ogr import read_ogr
 from hsi_torch.io.labels.placing import as_pixels, fit_only_as_pixels, to_pixel_frame
 from hsi_torch.io.labels.points import read_points
 from hsi_torch.io.labels.shapes import rasterise
+from hsi_torch.io.paths import Address
 
 if TYPE_CHECKING:
     from rasterio.crs import CRS
@@ -36,13 +37,17 @@ _READERS = {
 SUFFIXES = tuple(_READERS)
 
 
-def holds_shapes(path: Path) -> bool:
-    """Return whether a file of labels is one that `read_layers` takes."""
+def holds_shapes(path: Any) -> bool:
+    """Return whether labels are a layer, or a file that `read_layers` takes."""
+    if not isinstance(path, Path):
+        return isinstance(path, Layer)
     suffix = path.suffix.lower()
     return suffix in SUFFIXES or (suffix in TABLES and not is_region_text(path))
 
 
-def read_vectors(paths: Sequence[Path], grid: Grid, column: str | None, layer: Any) -> Labels:
+def read_vectors(
+    paths: Sequence[Path | Layer], grid: Grid, column: str | None, layer: Any
+) -> Labels:
     """Reproject shapes onto the grid, with the classes that a field or their layer's name gives."""
     layers = []
     for path in paths:
@@ -62,7 +67,7 @@ def read_vectors(paths: Sequence[Path], grid: Grid, column: str | None, layer: A
     return rasterise(np.concatenate(shapes), codes, grid, legend, named=named, source=source)
 
 
-def read_shapes(path: Path, grid: Grid) -> np.ndarray:
+def read_shapes(path: Path | Layer, grid: Grid) -> np.ndarray:
     """Return the shapes of every layer, with x as column and y as row."""
     layers = read_layers(path)
     if len(layers) > 1:
@@ -70,17 +75,26 @@ def read_shapes(path: Path, grid: Grid) -> np.ndarray:
     return np.concatenate([_place(layer, slice(None), grid) for layer in layers])
 
 
-def read_layers(path: Path, layer: Any = None, column: str | None = None) -> list[Layer]:
+def read_layers(path: Path | Layer, layer: Any = None, column: str | None = None) -> list[Layer]:
     """Return the layers of a file that a name, a pattern or a list picks; by default, all."""
+    if isinstance(path, Layer):
+        return [path]
     suffix = path.suffix.lower()
     if suffix in TABLES:
         return [read_points(path, column)]
     return _READERS[suffix](path, [str(name) for name in listed(layer)])
 
 
-def name_files(paths: Sequence[Path]) -> str:
+def name_of(source: Any, number: int) -> str:
+    """Return what messages call one of several sources of labels."""
+    if isinstance(source, Address):
+        return Path(str(source)).name
+    return source.name if isinstance(source, Path | Layer) else f"array {number}"
+
+
+def name_files(paths: Sequence[Any]) -> str:
     """Return what messages call some files of labels."""
-    names = [path.name for path in paths]
+    names = [name_of(path, number) for number, path in enumerate(paths, start=1)]
     return " + ".join(names if len(names) <= 3 else [names[0], f"{len(names) - 1} other files"])
 
 

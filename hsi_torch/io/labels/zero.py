@@ -134,7 +134,7 @@ def _survey(raster: Cube) -> tuple[Counter[int], int, int]:
     """Count each value, the pixels that are declared missing, and those that are merely NaN."""
     counts: Counter[int] = Counter()
     declared = undeclared = 0
-    nan_is_nodata = raster.nodata is not None and np.isnan(raster.nodata)
+    nan_is_nodata = raster.masked or (raster.nodata is not None and np.isnan(raster.nodata))
     for _, _, values, valid in islice(aligned_blocks(raster, raster.grid), _SURVEYED_BLOCKS):
         labelled = values[valid & (values != 0)]
         codes, sizes = np.unique(labelled.round(), return_counts=True)

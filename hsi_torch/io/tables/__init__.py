@@ -1,4 +1,4 @@
-"""Labelled spectra from CSV, TSV, NPZ and ENVI spectral libraries."""
+"""Labelled spectra from CSV, TSV, NPZ, ENVI spectral libraries, DataFrames and arrays."""
 
 from hsi_torch.io.tables.read import read_table
 from hsi_torch.io.tables.table import Table

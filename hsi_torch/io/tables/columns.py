@@ -4,14 +4,51 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+from hsi_torch.core.class_names import MISSING, clean
 from hsi_torch.errors import InputError, suggest, warn
-from hsi_torch.io.labels.classes import MISSING, clean
 from hsi_torch.io.tables.headings import is_band_name, is_bookkeeping, is_class_name
 from hsi_torch.io.tables.numbers import is_number
+from hsi_torch.io.tables.sheet import Cells
+from hsi_torch.io.tables.table import check_band_count
+from hsi_torch.io.tables.transposed import refuse_transposed
 
 Column = Sequence[str]
 
 _FEWEST_NAMED_BANDS = 3
+
+
+def choose_columns(
+    sheet: Cells,
+    label_column: str | None,
+    bands: Sequence[object] | None,
+    ignore: Sequence[object],
+    labelled: bool = True,
+) -> tuple[int | None, list[int]]:
+    """Return the column of the class, which only a `labelled` table must have, and the bands'."""
+    names, sample, source = list(sheet.names), sheet.sample(), sheet.source
+    check_band_count(len(names) - 1, source)
+    for index in [find_column(names, name, source) for name in ignore]:
+        names[index], sample[index] = "", ()
+    try:
+        if label_column is not None:
+            label: int | None = find_column(names, label_column, source)
+        else:
+            label = class_column(names, sample, source) if labelled else None
+    except InputError:
+        refuse_transposed(sheet, None)
+        raise
+    if label is not None:
+        refuse_transposed(sheet, label)
+    others = [index for index in range(len(names)) if index != label]
+    if bands and tuple(bands) != tuple(names[index] for index in others):
+        chosen = [find_column(names, name, source) for name in bands]
+    elif bands:  # all but the class, in order, so repeated headings do no harm
+        chosen = others
+    else:
+        chosen = band_columns(names, sample, label, source)
+    if label is not None and label in chosen:
+        raise InputError(f"Column {names[label]!r} of {source} cannot be the class and a band.")
+    return label, chosen
 
 
 def find_column(names: Sequence[str], wanted: object, source: str) -> int:
@@ -55,7 +92,7 @@ def measured(names: Sequence[str], sample: Sequence[Column]) -> list[int]:
 
 
 def band_columns(
-    names: Sequence[str], sample: Sequence[Column], label: int, source: str
+    names: Sequence[str], sample: Sequence[Column], label: int | None, source: str
 ) -> list[int]:
     """Return the columns to take as bands, and tell of the others."""
     bands = [index for index in measured(names, sample) if index != label]

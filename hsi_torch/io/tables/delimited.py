@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from hsi_torch.errors import InputError
-from hsi_torch.io.tables import columns
+from hsi_torch.io.tables.columns import choose_columns
 from hsi_torch.io.tables.headings import header_wavelengths
 from hsi_torch.io.tables.numbers import decimal_mark, read_number
 from hsi_torch.io.tables.sheet import Sheet, open_sheet
-from hsi_torch.io.tables.table import Table, check_band_count, labelled_table
-from hsi_torch.io.tables.transposed import refuse_transposed
+from hsi_torch.io.tables.table import Table, labelled_table
 
 
 def read_delimited(
@@ -23,27 +22,9 @@ def read_delimited(
 ) -> Table:
     """Read one spectrum a row."""
     sheet = open_sheet(path, label_column)
-    names, sample = list(sheet.names), sheet.sample()
-    check_band_count(len(names) - 1, path.name)
-    for index in [columns.find_column(names, name, path.name) for name in ignore]:
-        names[index], sample[index] = "", ()
-    try:
-        if label_column is None:
-            label = columns.class_column(names, sample, path.name)
-        else:
-            label = columns.find_column(names, label_column, path.name)
-    except InputError:
-        refuse_transposed(sheet, None)
-        raise
-    refuse_transposed(sheet, label)
-    if bands and tuple(bands) != tuple(names[:label] + names[label + 1 :]):
-        chosen = [columns.find_column(names, name, path.name) for name in bands]
-    elif bands:  # all but the class, in order, so repeated headings do no harm
-        chosen = [index for index in range(len(names)) if index != label]
-    else:
-        chosen = columns.band_columns(names, sample, label, path.name)
-    if label in chosen:
-        raise InputError(f"Column {names[label]!r} of {path.name} cannot be the class and a band.")
+    label, chosen = choose_columns(sheet, label_column, bands, ignore)
+    assert label is not None
+    names, sample = sheet.names, sheet.sample()
     cells = (cell for index in chosen for cell in sample[index])
     decimal = decimal or decimal_mark(cells, sheet.separator, path.name)
     spectra, classes = [], []

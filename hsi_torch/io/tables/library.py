@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from hsi_torch.bands.wavelengths import nanometres
+from hsi_torch.core.class_names import clean
 from hsi_torch.core.limits import check_memory
 from hsi_torch.errors import InputError
 from hsi_torch.io.cubes.missing import find_missing
 from hsi_torch.io.envi.files import find_data, find_header
 from hsi_torch.io.envi.header import EnviHeader
-from hsi_torch.io.labels.classes import clean
 from hsi_torch.io.raw import INTERLEAVES, RawArray
 from hsi_torch.io.tables.columns import find_column
 from hsi_torch.io.tables.sheet import open_sheet

@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
+from hsi_torch.core.class_names import MISSING
 from hsi_torch.errors import InputError
-from hsi_torch.io.labels.classes import MISSING
 
 _PLAIN = str.maketrans("−–", "--", " \u00a0\u202f\u2009'’")
 _NUMBER = re.compile(r"[+-]?(([0-9][0-9.,]*|[.,][0-9]+)(e[+-]?[0-9]+)?|inf(inity)?)", re.I)

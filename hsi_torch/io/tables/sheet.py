@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice, pairwise
 from pathlib import Path
+from typing import Protocol
 
+from hsi_torch.core.class_names import MISSING, clean
 from hsi_torch.errors import InputError, warn
-from hsi_torch.io.labels.classes import MISSING, clean
 from hsi_torch.io.tables.headings import header_wavelengths, is_class_name
 from hsi_torch.io.tables.numbers import is_number
 from hsi_torch.io.text import decode_text
@@ -18,7 +19,18 @@ from hsi_torch.io.text import decode_text
 Row = tuple[int, list[str]]  # a line number and its cells
 
 _SEPARATORS = "\t;|,"
-_SAMPLE_CELLS = 50_000
+SAMPLE_CELLS = 50_000
+
+
+class Cells(Protocol):
+    """A table as text: a `Sheet`, or a DataFrame."""
+
+    @property
+    def source(self) -> str: ...
+    @property
+    def names(self) -> list[str]: ...
+    def rows(self) -> Iterator[Row]: ...
+    def sample(self) -> list[tuple[str, ...]]: ...
 
 
 @dataclass(frozen=True)
@@ -56,7 +68,7 @@ class Sheet:
         rows = _rows(self.text, self.separator, self.source)
         width = len(self.names)
         whole = (cells for line, cells in rows if line >= self.first_line and len(cells) >= width)
-        columns = list(zip(*islice(whole, 5 + _SAMPLE_CELLS // width), strict=False))
+        columns = list(zip(*islice(whole, 5 + SAMPLE_CELLS // width), strict=False))
         if not columns:
             raise InputError(f"{self.source} has no complete row under its header.")
         return columns[:width]

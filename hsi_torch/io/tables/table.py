@@ -7,10 +7,10 @@ import numpy as np
 
 from hsi_torch.bands.bands import Bands
 from hsi_torch.bands.matching import match_bands
+from hsi_torch.core.class_names import encode_classes
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.limits import MAX_BANDS
 from hsi_torch.errors import InputError, warn
-from hsi_torch.io.labels.classes import encode_classes
 
 
 @dataclass(frozen=True, eq=False)

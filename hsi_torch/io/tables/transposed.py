@@ -6,12 +6,12 @@ from hsi_torch.core.progress import silence
 from hsi_torch.errors import InputError
 from hsi_torch.io.tables import headings
 from hsi_torch.io.tables.numbers import is_number
-from hsi_torch.io.tables.sheet import Sheet
+from hsi_torch.io.tables.sheet import Cells
 
 _FEWEST_UNHEADED = 10  # wavelengths, to be told from a few rising codes
 
 
-def refuse_transposed(sheet: Sheet, label: int | None) -> None:
+def refuse_transposed(sheet: Cells, label: int | None) -> None:
     """Refuse a table whose rows are wavelengths. `label` is its class column, if one was found."""
     sample = sheet.sample()
     for index in range(min(2, len(sample) - 1)):  # the first column may number the rows

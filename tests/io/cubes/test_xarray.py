@@ -16,7 +16,6 @@ from affine import Affine
 import hsi_torch as hsi
 from hsi_torch.data.dataset import SceneDataset
 from hsi_torch.errors import InputError, InputWarning
-from hsi_torch.inference import write_map
 from hsi_torch.io.cubes.views import BandsView
 from tests.rasters import ALL, UTM, ramp, write_envi, write_tiff
 from tests.synthetic import scene
@@ -94,12 +93,12 @@ def test_models_and_maps_are_the_same_bytes(tmp_path, options):
     for name, image in (("file", path), ("held", rioxarray.open_rasterio(path, **options))):
         model = hsi.fit_scene("gaussian", image, labels)
         hsi.save(model, tmp_path / f"{name}.safetensors")
-        write_map(model, image, tmp_path / f"{name}.tif")
+        hsi.classify(model, image).save(tmp_path / f"{name}.tif")
     for suffix in ("safetensors", "tif"):
         file, held = ((tmp_path / f"{name}.{suffix}").read_bytes() for name in ("file", "held"))
         assert file == held
     with pytest.raises(InputError, match="input"):
-        write_map(model, image, path, overwrite=True)
+        hsi.classify(model, image).save(path, overwrite=True)
 
 
 @pytest.mark.parametrize("transform", [UTM["transform"], ROTATED], ids=["north up", "rotated"])

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from hsi_torch.core.class_names import encode_classes
 from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputWarning
 from hsi_torch.io.labels import share_classes
-from hsi_torch.io.labels.classes import encode_classes
 from hsi_torch.io.tables import Table
 
 

@@ -11,7 +11,7 @@ from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.reading import Reading
 from hsi_torch.io.cubes.views import BandsView
-from hsi_torch.io.paths import as_address, describe_source
+from hsi_torch.io.paths import as_address, cause_of, describe_source
 
 _NUMBERED = re.compile(r"band_(\d+)|band_data")  # what rioxarray calls a variable
 
@@ -86,7 +86,7 @@ def find_origin(array: Any) -> Origin | None:
             count, descriptions, declared = dataset.count, dataset.descriptions, dataset.nodata
     except (InputError, OSError) as error:
         if not address:
-            warn(f"The DataArray was read from a file that has a fault. {error}")
+            warn(f"The DataArray was read from a file that has a fault: {cause_of(error)}.")
         return None
     numbers = band_numbers(array)
     if numbers is None and count == 1 and "band" not in array.coords:

@@ -53,6 +53,7 @@ class Xarrays(Container):
         return array.data if is_dask(array.data if array.chunks else None) else None
 
     def complete(self, cube: Cube, variable: Variable) -> None:
+        cube.masked = self._arrays[variable.name].encoding.get("_FillValue") is not None
         if origin := self._origins.get(variable.name):
             origin.complete(cube)
 
