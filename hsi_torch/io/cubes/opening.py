@@ -124,9 +124,11 @@ def _open_item(source: Any, reading: Reading) -> list[Cube]:
     if address := as_address(source):
         return _open_address(address, reading)
     if not (isinstance(source, str | os.PathLike) and source):
+        plain = isinstance(source, str | int | float | list | None)
+        given = without_secrets(repr(source)) if plain else f"a {type(source).__name__}"
         raise InputError(
             "A cube is a path, a list of paths or an (H, W, B) array, or an image of xarray, "
-            f"rasterio, Zarr or Spectral Python, not {without_secrets(repr(source)):.60}."
+            f"rasterio, Zarr or Spectral Python, not {given:.60}."
         )
     return _open_matches(find_paths(source), reading)
 

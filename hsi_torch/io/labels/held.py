@@ -41,6 +41,10 @@ def as_layer(source: Any, number: int | None = None) -> Layer:
 
 def open_labels(source: Any, variable: str | None = None) -> tuple[Cube, bool]:
     """Return a raster of codes, and whether those are ours, given to the names in an array."""
+    if isinstance(source, dict) or source is None:
+        raise InputError(
+            f"Labels are a file, a GeoDataFrame, a DataArray or an array, not {source!r:.40}."
+        )
     if getattr(getattr(source, "dtype", None), "kind", "f") not in "OSTU":
         return open_raster(source, variable), False
     labelled = is_instance(source, "xarray", "DataArray")

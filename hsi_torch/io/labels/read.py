@@ -115,9 +115,10 @@ def label_sources(source: Any) -> list[Any]:
             found += _main_files(find_paths(str(item) if isinstance(item, int) else item))
         elif is_shapes(item):
             found.append(as_layer(item, number if several and len(source) > 1 else None))
+        elif isinstance(item, list | tuple) or hasattr(item, "detach") or hasattr(item, "iloc"):
+            found.append(as_array(item))
         else:
-            plain = isinstance(item, list | tuple) or hasattr(item, "detach")
-            found.append(as_array(item) if plain or hasattr(item, "columns") else item)
+            found.append(item)
     return found
 
 

@@ -144,6 +144,25 @@ def test_selected_bands_keep_their_own_names(tmp_path, bands, on_disk):
         assert cube.wavelengths is None
 
 
+def test_bands_that_were_joined_or_numbered_anew_take_no_names_from_the_file(tmp_path):
+    array = rioxarray.open_rasterio(tiff(tmp_path / "a.tif"))
+    for made in (
+        xr.concat([array[:1], array[:1] * 2], "band"),
+        array[1:].assign_coords(band=[1, 2]),
+    ):
+        cube = hsi.open_cube(made)
+        assert (cube.band_names, cube.wavelengths) == (None, None)
+    with pytest.raises(InputError, match="unstack"):
+        hsi.open_cube(array.stack(pixel=("y", "x")))
+
+
+def test_a_transposed_file_is_not_read_value_by_value(tmp_path, monkeypatch):
+    array = rioxarray.open_rasterio(tiff(tmp_path / "a.tif"))[:, ::-1].transpose("x", "band", "y")
+    cube = hsi.open_cube(array)
+    monkeypatch.delattr("xarray.core.indexing._combine_indexers")
+    np.testing.assert_array_equal(cube[2:4, 3:5], PIXELS[::-1][2:4, 3:5])
+
+
 def test_what_the_user_assigns_comes_before_the_file(tmp_path):
     array = rioxarray.open_rasterio(tiff(tmp_path / "a.tif"))
     array = array.assign_coords(wavelength=("band", [1.0, 1.1, 1.2], {"units": "µm"}))

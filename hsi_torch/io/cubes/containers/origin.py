@@ -68,6 +68,15 @@ def band_numbers(array: Any) -> np.ndarray | None:
     return np.array([int(named[1])]) if named and named[1] else None
 
 
+def are_bands_of(numbers: np.ndarray, count: int) -> bool:
+    """Tell whether numbers are surely those of some of `count` bands.
+
+    Repeated ones come of joining files, and 1 to n may be any n bands, numbered anew.
+    """
+    anew = 1 < len(numbers) < count and numbers.tolist() == list(range(1, len(numbers) + 1))
+    return numbers.max() <= count and len(set(numbers.tolist())) == len(numbers) and not anew
+
+
 def find_origin(array: Any) -> Origin | None:
     """Return the file that rioxarray read a DataArray from, if it is still there and fits."""
     source, stored = array.encoding.get("source"), array.encoding.get("rasterio_dtype")
@@ -91,7 +100,11 @@ def find_origin(array: Any) -> Origin | None:
     numbers = band_numbers(array)
     if numbers is None and count == 1 and "band" not in array.coords:
         numbers = np.array([1])
-    if numbers is None or not numbers.max() <= count == file.shape[2] or file.dtype != stored:
+    if (
+        numbers is None
+        or not are_bands_of(numbers, count)
+        or (count, stored) != (file.shape[2], file.dtype)
+    ):
         return None
     if not {"x", "xc"} & set(array.coords) and file.grid.transform is not None:
         _warn_if_cut(array, file)

@@ -10,9 +10,12 @@ import numpy as np
 
 from hsi_torch.core.extras import is_instance
 from hsi_torch.errors import InputError
+from hsi_torch.io.cubes.axes import role_of
 from hsi_torch.io.cubes.containers.container import Container, Variable, as_numbers, plain
-from hsi_torch.io.cubes.containers.origin import Origin, band_numbers, find_origin
+from hsi_torch.io.cubes.containers.origin import Origin, are_bands_of, band_numbers, find_origin
+from hsi_torch.io.cubes.containers.transposes import untransposed
 from hsi_torch.io.cubes.cube import Cube
+from hsi_torch.io.envi.files import headers_beside
 from hsi_torch.io.paths import describe_source
 
 _IMPORTED_BY = os.getpid()
@@ -35,8 +38,15 @@ class Xarrays(Container):
         file = next(filter(None, stated), None)
         name = "the DataArray" if single else "the Dataset"
         super().__init__(*(describe_source(file) if isinstance(file, str) else (name, [])))
+        if single and source.ndim == 2 and "bands" in map(role_of, map(str, source.dims)):
+            raise InputError(
+                f"The DataArray has the dimensions {source.dims}. An image has rows and columns: "
+                "unstack it, or give its values as a table."
+            )
+        self.paths = [*self.paths, *(file for path in self.paths for file in headers_beside(path))]
         self.groups[""] = {} if single else _lowered(source.attrs)
         self._arrays: dict[str, Any] = {}
+        self._masked: set[str] = set()
         self._origins: dict[str, Origin] = {}
         for key, coordinate in source.coords.items():
             self._note(str(key), coordinate, _decoded(coordinate))
@@ -46,14 +56,17 @@ class Xarrays(Container):
             self.variables.pop("band", None)
 
     def read(self, variable: Variable, key: tuple[slice, ...] = ()) -> np.ndarray:
-        return computed(self._arrays[variable.name][key or ...])
+        array = self._arrays[variable.name]
+        order = [variable.dimensions.index(str(axis)) for axis in array.dims]
+        window = computed(array[tuple(key[axis] for axis in order) if key else ...])
+        return window.transpose(np.argsort(order))
 
     def chunked(self, variable: Variable) -> Any:
         array = self._arrays[variable.name]
         return array.data if is_dask(array.data if array.chunks else None) else None
 
     def complete(self, cube: Cube, variable: Variable) -> None:
-        cube.masked = self._arrays[variable.name].encoding.get("_FillValue") is not None
+        cube.masked = variable.name in self._masked
         if origin := self._origins.get(variable.name):
             origin.complete(cube)
 
@@ -77,7 +90,9 @@ class Xarrays(Container):
         sizes = [stored.get(axis) or size for axis, size in array.sizes.items()]
         sizes = [max(np.max(size), 1) for size in array.chunks or sizes]
         chunks = tuple(map(int, sizes)) if stored or array.chunks else None
-        self._arrays[name] = array.variable
+        self._arrays[name] = untransposed(array.variable)
+        if array.encoding.get("_FillValue") is not None:
+            self._masked.add(name)
         self.variables[name] = Variable(name, array.shape, dtype, dimensions, attributes, chunks)
         return self.variables[name]
 
@@ -157,7 +172,7 @@ def _of_these_bands(attributes: dict[str, Any], numbers: np.ndarray | None) -> d
         return attributes
     for key in _PER_BAND:
         values = attributes.get(key, ())
-        if np.ndim(values) == 1 and len(values) >= numbers.max():
+        if np.ndim(values) == 1 and are_bands_of(numbers, len(values)):
             picked = [values[number - 1] for number in numbers]
             attributes[key] = picked if len(picked) > 1 else picked[0]
         elif key == "wavelength" and np.ndim(values) == 0 and numbers.tolist() != [1]:
