@@ -28,6 +28,8 @@ def as_chunked(cube: Cube, parts: Sequence[Cube]) -> Cube:
     arrays = [part.dask_array() for part in lazy]
     if len(lazy) < len(parts) or any(array is None for array in arrays):
         return cube
+    pixels = max(_KEPT_BYTES // (_MOST_CELLS * cube.shape[2] * cube.dtype.itemsize), 1)
+    arrays = [_arranged(array, part, pixels) for array, part in zip(arrays, lazy, strict=True)]
     join = sys.modules["dask.array"].concatenate
     return ChunkedCube(cube, lazy, arrays[0] if len(arrays) == 1 else join(arrays, axis=2))
 
@@ -35,8 +37,8 @@ def as_chunked(cube: Cube, parts: Sequence[Cube]) -> Cube:
 class ChunkedCube(Cube):
     """Computes whole chunks and keeps the latest, since small windows come in their thousands.
 
-    A chunk that is too large to keep is taken in several cells. A copy of the cube may have any
-    array in the place of `chunked`, and asks that for just the windows that are read.
+    A cell is the chunks of all bands at one place. A copy of the cube may have any array in the
+    place of `chunked`, and asks that for just the windows that are read.
     """
 
     def __init__(self, described: Cube, parts: Sequence[VariableCube], array: Any) -> None:
@@ -53,10 +55,8 @@ class ChunkedCube(Cube):
             start + band for part, start in zip(parts, stops, strict=False) for band in part.alpha
         ]
         self._footprints = described._instruments()
-        pixels = max(_KEPT_BYTES // (_MOST_CELLS * self.shape[2] * self.dtype.itemsize), 1)
-        tall = min(max(array.chunks[0]), max(math.isqrt(pixels), pixels // max(array.chunks[1])))
-        self._edges = _edges(array.chunks[0], tall), _edges(array.chunks[1], pixels // tall)
-        self.block = int(np.diff(self._edges[0]).max()), int(np.diff(self._edges[1]).max())
+        self._edges = [np.unique(np.cumsum([0, *sizes])) for sizes in array.chunks[:2]]
+        self.block = max(array.chunks[0]), max(array.chunks[1])
         self._kept: Handle[OrderedDict[Any, np.ndarray]] = Handle(OrderedDict, in_memory=True)
 
     def set_nodata(self, value: float) -> None:
@@ -98,11 +98,24 @@ class ChunkedCube(Cube):
         return missing
 
 
-def _edges(chunks: Sequence[int], most: int) -> np.ndarray:
-    """Return where the chunks along an axis meet, with further cuts in those above `most`."""
-    ends = np.cumsum([0, *chunks]).tolist()
-    cuts = [np.linspace(a, b, -(-(b - a) // most) + 1).astype(int) for a, b in pairwise(ends)]
-    return np.unique(np.concatenate(cuts))
+def _arranged(array: Any, part: VariableCube, pixels: int) -> Any:
+    """Return a variable as `(H, W, B)`, in chunks of at most so many pixels.
+
+    They are split first, since dask passes no slice on to a file through a transpose.
+    """
+    down, across = (array.chunks[axis] for axis in part.axes[:2])
+    tall = min(max(down), max(math.isqrt(pixels), pixels // max(across)))
+    sizes = _split(down, tall), _split(across, pixels // tall)
+    array, kept = array.rechunk(dict(zip(part.axes, sizes, strict=False))), sorted(part.axes)
+    array = array[tuple(slice(None) if axis in kept else 0 for axis in range(array.ndim))]
+    array = array.transpose([kept.index(axis) for axis in part.axes]).astype(part.dtype)
+    return array if array.ndim == 3 else array[..., None]
+
+
+def _split(chunks: Sequence[int], most: int) -> tuple[int, ...]:
+    """Return the chunks along an axis, with those above `most` cut evenly."""
+    cuts = [np.linspace(0, size, -(-size // most) + 1).astype(int) for size in chunks]
+    return tuple(size for ends in cuts for size in np.diff(ends).tolist())
 
 
 def _cells(edges: np.ndarray, span: slice) -> list[tuple[tuple[int, int], slice, slice]]:

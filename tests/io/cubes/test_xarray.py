@@ -235,13 +235,15 @@ def test_a_dataset_of_several_cubes_needs_a_variable():
         hsi.open_cube(dataset.a.expand_dims(time=2))
 
 
-def test_only_windows_of_a_file_are_read(tmp_path, monkeypatch):
-    array = rioxarray.open_rasterio(tiff(tmp_path / "a.tif"))
+@pytest.mark.parametrize("chunks", [None, True])
+def test_only_windows_of_a_file_are_read(tmp_path, monkeypatch, chunks):
+    monkeypatch.setattr("hsi_torch.io.cubes.chunked._KEPT_BYTES", 4 * 6 * 9)
+    array = rioxarray.open_rasterio(tiff(tmp_path / "a.tif"), chunks=chunks)
     reader, sizes = rioxarray._io.RasterioArrayWrapper, []
     usual = reader._getitem
     monkeypatch.setattr(reader, "_getitem", lambda *a: (sizes.append(usual(*a).size), usual(*a))[1])
-    np.testing.assert_array_equal(hsi.open_cube(array)[2:4, 3:5], PIXELS[2:4, 3:5])
-    assert sizes == [12]
+    np.testing.assert_array_equal(hsi.open_cube(array)[3:6, 3:6], PIXELS[3:6, 3:6])
+    assert sum(sizes) == 27
 
 
 def counted(pixels, chunks):
@@ -283,7 +285,7 @@ def test_training_computes_each_chunk_once():
     np.testing.assert_allclose(found[-1][0], plain[20 * (len(found) - 1)][0], atol=1e-5)
 
 
-def test_chunks_too_large_to_keep_are_read_in_cells(monkeypatch):
+def test_chunks_too_large_to_keep_are_split(monkeypatch):
     monkeypatch.setattr("hsi_torch.io.cubes.chunked._KEPT_BYTES", 4 * 6 * 10)
     cube = hsi.open_cube(da.from_array(PIXELS, ((2, 7), (11, 1), 3)))
     assert np.prod(cube.block) <= 10

@@ -54,14 +54,8 @@ class VariableCube(Cube):
         self.encoding.replace_fills(value)
 
     def dask_array(self) -> Any:
-        """Return the pixels as an `(H, W, B)` dask array, if they are one and need no other."""
-        array = self.file.chunked(self.data)
-        if array is None or self._mask is not None:
-            return None
-        kept = sorted(self.axes)
-        array = array[tuple(slice(None) if axis in kept else 0 for axis in range(array.ndim))]
-        array = array.transpose([kept.index(axis) for axis in self.axes]).astype(self.dtype)
-        return array if array.ndim == 3 else array[..., None]
+        """Return the variable as it is stored, if it is a dask array and needs no other."""
+        return self.file.chunked(self.data) if self._mask is None else None
 
     def _window(self, rows: slice, cols: slice) -> np.ndarray:
         key = [slice(None)] * len(self.data.shape)
