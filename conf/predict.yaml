@@ -4,10 +4,14 @@ out: map.tif          # .tif, .hdr or .img (ENVI), .npy or .png; a folder gets a
 confidence: false     # true, or a path: also write the probability of each pixel's class
 probabilities: false  # true, or a path: also write every class's probability, one a band
 mask: null            # classify only inside these polygons, or where this raster is not 0
+adapt: false          # match each band's mean and deviation to the training scene's
+resample: false       # take another sensor's bands, by their wavelengths and widths
 variable: null        # the array of a MAT, NPZ, HDF5 or NetCDF file, if it has several
 nodata: null          # the value that means missing, in place of the file's; or zeros, or none
 axes: null            # the order of an array's axes, if it is misread: bands,rows,cols
 ortho: true           # put a swath on a map grid; false keeps the sensor's geometry
+white: null           # a laboratory capture's white reference; true finds it and the dark one beside it
+dark: null            # its dark reference
 format: tif           # of the maps in a folder: tif, img, npy or png
 overwrite: false      # replace maps that exist
 device: auto          # cpu, cuda or cuda:1; auto takes a GPU if there is one

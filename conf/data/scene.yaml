@@ -17,4 +17,8 @@ data:
   nodata: null # the value that means missing in the cube, in place of the file's; or zeros, or none
   axes: null # the order of the cube's axes, if it is misread: bands,rows,cols
   ortho: true # put a swath on a map grid; false keeps the sensor's geometry
+  white: null # a laboratory capture's white reference; true finds it and the dark one beside it
+  dark: null # its dark reference
+  wavelengths: null # train on these alone, in nanometres: [400,1000], or several such ranges
+  bands_of: null # train for another sensor: resample to the bands of this cube
   class_names: null # a list for the codes 1, 2, …, or a mapping such as {43: Corn}

@@ -9,4 +9,6 @@ data:
   bands: null # the columns to read, if not all
   ignore: null # columns that are not bands
   decimal: null # point or comma, if the numbers do not show which
+  wavelengths: null # train on these alone, in nanometres: [400,1000], or several such ranges
+  bands_of: null # train for another sensor: resample to the bands of this cube
   class_names: null # a list for the codes 1, 2, …, or a mapping such as {43: Corn}

@@ -21,6 +21,7 @@ class Bands:
         owner: What messages call their owner.
         good: Which of them are in use, `(B,)`. No counterpart is needed for the others.
         columns: They are a table's, so their order is chance, and even a numbered name counts.
+        widths: Full widths at half maximum, in nanometres like the wavelengths.
     """
 
     owner: str
@@ -28,11 +29,13 @@ class Bands:
     names: Sequence[str] | None = None
     wavelengths: Any = None
     columns: bool = False
+    widths: Any = None
 
     @classmethod
     def trained(cls, profile: BandProfile, used: "Tensor") -> "Bands":
         """Return a model's bands, from its `profile` and its `band_mask`."""
-        return cls("the model", used.numpy(force=True), profile.names, profile.wavelengths)
+        good = used.numpy(force=True)
+        return cls("the model", good, profile.names, profile.wavelengths, widths=profile.widths)
 
     def __len__(self) -> int:
         return len(self.good)
@@ -51,6 +54,8 @@ class Bands:
     def select(self, places: np.ndarray) -> "Bands":
         """Return some of them."""
         names = self.names and [self.names[place] for place in places]
+        widths = None if self.widths is None else np.asarray(self.widths, np.float64)[places]
+        centres = self.centres()[places]
         return replace(
-            self, good=self.good[places], names=names, wavelengths=self.centres()[places]
+            self, good=self.good[places], names=names, wavelengths=centres, widths=widths
         )

@@ -49,6 +49,22 @@ def nanometres(values: Any, units: str | None, bands: int, name: str) -> np.ndar
     return centres * (fitting[0] if fitting else declared or 1)
 
 
+def widths_beside(widths: Any, stated: Any, centres: np.ndarray | None) -> np.ndarray | None:
+    """Return band widths in nanometres, given the centres as a file `stated` them and converted.
+
+    >>> widths_beside([0.01, 12], [0.45, 2.2], np.array([450, 2200]))
+    array([10., 12.])
+    """
+    if widths is None or centres is None or np.size(widths) not in (1, len(centres)):
+        return None
+    given = np.ravel(widths).astype(np.float64)
+    with np.errstate(all="ignore"):
+        found = given * centres / np.ravel(stated)
+    found = np.where(found < centres, found, given)  # in nanometres, though the centres are not
+    found = np.where((found > 0) & (found < centres), found, np.nan)
+    return None if np.isnan(found).all() else found
+
+
 def nanometres_per(unit: Any) -> float | None:
     """Return the nanometres in a unit, or None if it is no length."""
     text = str(unit).strip().lower()

@@ -20,7 +20,7 @@ Score a class map from any tool, or a model that hsi-train made, against labels.
 The labels must not be those that were trained on. Classes are matched by code, or by name if the
 labels give only names. Labelled pixels that the map leaves unclassified count as errors.
 """
-_NAMES = ("label_column", "label_layer", "label_variable", "variable", "axes")
+_NAMES = ("label_column", "label_layer", "label_variable", "variable", "axes", "white", "dark")
 
 
 def _evaluate(config: Config) -> None:

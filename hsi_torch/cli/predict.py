@@ -23,14 +23,27 @@ Classify cubes of any size with a model that hsi-train made.
   hsi-predict model=run image=flights/ out=maps               a map for each cube
   torchrun --nproc-per-node=4 --no-python hsi-predict ...     four processes or GPUs
 
-A cube needs the bands that the model was trained on, on the same scale. They are matched by
-wavelength or name, or else taken in their order.
+Bands are matched to the model's by wavelength or name, or else taken in their order, and
+resample=true takes another sensor's. A cube that is unlike the training scene gets a warning.
+adapt=true undoes another gain, offset or haze. It does not bridge seasons, and it assumes a
+similar mix of cover.
 In a folder, a bad cube is reported and the others finish. Run the same command again to make
 only the maps that are missing.
 """
 _EXAMPLES = {"model": "run/model.safetensors", "image": "scene.hdr", "out": "map.tif"}
 _SCORES = ("confidence", "probabilities")
-_PASSED = ("mask", "variable", "nodata", "axes", "ortho", "memory_mb")
+_PASSED = (
+    "mask",
+    "adapt",
+    "resample",
+    "variable",
+    "nodata",
+    "axes",
+    "ortho",
+    "white",
+    "dark",
+    "memory_mb",
+)
 
 
 def predict(config: Config) -> None:
@@ -39,7 +52,8 @@ def predict(config: Config) -> None:
     for key, example in _EXAMPLES.items():
         if not config[key] or (key != "image" and isinstance(config[key], list)):
             raise InputError(f"Give one {key}, as in {key}={example}. See hsi-predict --help.")
-    check_choice("overwrite", config["overwrite"], (True, False))
+    for switch in ("overwrite", "adapt", "resample"):
+        check_choice(switch, config[switch], (True, False))
     check_choice("format", config["format"], ("tif", "img", "npy", "png"))
     config |= {key: _switch_or_path(config[key]) for key in _SCORES}
 
@@ -78,10 +92,17 @@ def _map_folder(model: "Classifier", folder: Path, config: Config, ranks: "Ranks
         raise InputError("With a folder of maps, confidence and probabilities are true or false.")
     settings = [config[key] for key in (*_SCORES, "variable")]
     # A setting counts only if it is given, so that a batch begun without it can resume.
-    settings += [(key, config[key]) for key in ("nodata", "axes") if config.get(key) is not None]
+    settings += [
+        (key, config[key])
+        for key in ("nodata", "axes", "white", "dark")
+        if config.get(key) is not None
+    ]
     settings += ["not ortho"] * (config.get("ortho") is False)
+    settings += [key for key in ("adapt", "resample") if config[key]]
     recipe = fingerprint(config["model"], config["mask"], settings)
-    jobs = plan_batch(listed(config["image"]), folder, config["format"], recipe)
+    jobs = plan_batch(
+        listed(config["image"]), folder, config["format"], recipe, (config["white"], config["dark"])
+    )
 
     def make(job: Job) -> None:
         with plain_warnings() as warnings:
@@ -109,7 +130,7 @@ main = Command(
     "predict",
     predict,
     USAGE,
-    text_keys=("model_file", "image", "out", "mask", "variable", "axes", *_SCORES),
+    text_keys=("model_file", "image", "out", "mask", "variable", "axes", "white", "dark", *_SCORES),
 )
 
 if __name__ == "__main__":

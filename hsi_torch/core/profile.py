@@ -19,8 +19,9 @@ class BandProfile:
         high: The greatest training value.
         wavelengths: Band centres in nanometres; `None` for a layer such as a DEM.
         gain: The factor from stored to physical values that the file declared.
-        offset: The declared offset. Neither is applied: models see stored values.
+        offset: The declared offset. Models see stored values: another scale is converted.
         names: The names of a cube's bands, or the headings of a table's columns.
+        widths: Full widths at half maximum, in nanometres.
     """
 
     low: list[float | None] | None = None
@@ -29,6 +30,7 @@ class BandProfile:
     gain: list[float] | None = None
     offset: list[float] | None = None
     names: list[str] | None = None
+    widths: list[float | None] | None = None
 
     @classmethod
     def declared(cls, names: Sequence[str] | None, **vectors: np.ndarray | None) -> "BandProfile":
@@ -39,6 +41,12 @@ class BandProfile:
             if values is not None
         }
         return cls(names=None if names is None else list(names), **lists)
+
+    @classmethod
+    def declared_by(cls, owner: Any) -> "BandProfile":
+        """Return the profile of a cube or a table."""
+        keys = "wavelengths", "widths", "gain", "offset"
+        return cls.declared(owner.band_names, **{key: getattr(owner, key, None) for key in keys})
 
     def spectrum(self) -> np.ndarray | None:
         """Return the wavelengths, if every band has one."""

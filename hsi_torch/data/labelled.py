@@ -74,8 +74,7 @@ class LabelledData:
             x[number == n] = cube.read_float(rows[number == n], cols[number == n])
             x[:, ~cube.good_bands] = np.nan
         _check_scales(cubes, [x[number == n][:_SCALE_PIXELS] for n in range(len(cubes))])
-        declared = {key: getattr(first, key) for key in ("wavelengths", "gain", "offset")}
-        profile = BandProfile.declared(first.band_names, **declared)
+        profile = BandProfile.declared_by(first)
         name = first.name if len(cubes) == 1 else f"{len(cubes)} scenes"
         reserved = np.arange(len(sites)) >= trainable
         return cls(name, x, sites, reserved, labels[0].legend, profile, cubes)
@@ -93,7 +92,7 @@ class LabelledData:
         x = x.astype(np.result_type(np.float32, x.dtype), copy=False)
         sites = Sites.from_codes(np.concatenate([table.y for table in tables]))
         reserved = np.arange(len(x)) >= len(train.x)
-        profile = BandProfile.declared(train.band_names, wavelengths=train.wavelengths)
+        profile = BandProfile.declared_by(train)
         return cls(name, x, sites, reserved, train.legend, profile)
 
     def screened(self, bands: Tensor | None = None) -> "LabelledData":

@@ -39,6 +39,7 @@ class NetworkClassifier(Classifier):
         self.patch = inputs.patch
         self.classes, self.centre = self.steps.classes, self.steps.centre
         self.legend, self.profile = self.steps.legend, self.steps.profile
+        self.scene_profile = self.steps.scene_profile
         self.to(next(network.parameters(), self.centre).device).eval()
 
     @property

@@ -12,10 +12,12 @@ import numpy as np
 
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.progress import silence
+from hsi_torch.data.band_choice import with_chosen_bands
 from hsi_torch.data.example import LEGEND, indian_pines_files
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.errors import InputError, check_choice, warn
 from hsi_torch.io.cubes import Cube, Reading, open_image
+from hsi_torch.io.cubes.references import without_references
 from hsi_torch.io.envi.files import distinct_rasters
 from hsi_torch.io.labels import (
     Labels,
@@ -39,7 +41,7 @@ def load_data(config: Mapping[str, Any]) -> LabelledData:
     """Read the data that a file of `conf/data/` describes."""
     loaders = {"indian_pines": _indian_pines, "scene": read_scenes, "table": _tables}
     check_choice("data.kind", config.get("kind"), loaders)
-    data = loaders[config["kind"]](config)
+    data = with_chosen_bands(loaders[config["kind"]](config), config)
     legend = _renamed(data, config.get("class_names"))
     return replace(data, legend=legend, name=config.get("name") or Path(data.name).name).screened()
 
@@ -98,7 +100,11 @@ def read_scenes(config: Mapping[str, Any]) -> LabelledData:
 def _cubes(image: Any, labels: list[Any], config: Mapping[str, Any]) -> list[Cube]:
     """Open one scene, or one for each set of labels, or each cube that a pattern matches."""
     image = list(image) if isinstance(image, tuple) else image
-    entries = image if isinstance(image, list) else _matches(image)
+    entries = (
+        image
+        if isinstance(image, list)
+        else _matches(image, config.get("white"), config.get("dark"))
+    )
 
     @cache
     def reading(number: int) -> Reading:
@@ -118,7 +124,10 @@ def _cubes(image: Any, labels: list[Any], config: Mapping[str, Any]) -> list[Cub
             elsewhere = first.grid != last.grid and not _differ_in_resolution(first, last)
             apart = first.shape[2] == last.shape[2] and (elsewhere or len(labels) > 1)
             several = first.shape[2] > 1 and (apart or not isinstance(image, list))
-    return [opened(entry, n) for n, entry in enumerate(entries if several else [image])]
+    return [
+        opened(entry, n)
+        for n, entry in enumerate(entries if several or not entries[1:] else [image])
+    ]
 
 
 def _differ_in_resolution(first: Cube, last: Cube) -> bool:
@@ -199,11 +208,12 @@ def _warn_for_all(messages: list[Warning | str], scenes: int) -> None:
         warnings.warn(message, stacklevel=2)
 
 
-def _matches(pattern: Any) -> list[Any]:
+def _matches(pattern: Any, *references: Any) -> list[Any]:
     if as_address(pattern) or not _is_path(pattern):
         return [pattern]
     paths = find_paths(pattern if isinstance(pattern, Path) else str(pattern))
-    return (distinct_rasters(paths) if len(paths) > 1 else None) or paths
+    captures = without_references(distinct_rasters(paths), *references) if paths[1:] else []
+    return captures or paths
 
 
 def _is_path(value: Any) -> bool:

@@ -12,6 +12,7 @@ from typing import Any
 from hsi_torch.errors import InputError
 from hsi_torch.inference.ranks import ALONE, Ranks
 from hsi_torch.io.atomic import atomic_file
+from hsi_torch.io.cubes.references import without_references
 from hsi_torch.io.cubes.sentinel2 import product_bands
 from hsi_torch.io.envi.files import distinct_rasters
 from hsi_torch.io.maps import companion
@@ -61,13 +62,22 @@ class Job:
             return None
 
 
-def plan_batch(patterns: Sequence[str], folder: Path, extension: str, recipe: str) -> list[Job]:
+def plan_batch(
+    patterns: Sequence[str],
+    folder: Path,
+    extension: str,
+    recipe: str,
+    references: Sequence[Any] = (),
+) -> list[Job]:
     """Return a job for each cube in these folders, globs and files.
 
     Args:
         recipe: Stands for everything but the cube that decides a map: see `fingerprint`.
+        references: White and dark ones, which get no map. Nor do files that are named as such.
     """
     images = list(dict.fromkeys(image for pattern in patterns for image in _cubes(pattern)))
+    if not (images := without_references(images, *references)):
+        raise InputError(f"{', '.join(patterns)} holds only white and dark references.")
     # Subfolders are kept, since products often name every scene's cube alike.
     root = os.path.commonpath([image.parent for image in images])
     stems = [image.relative_to(root).with_suffix("") for image in images]

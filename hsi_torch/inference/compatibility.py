@@ -1,28 +1,18 @@
-"""Whether a cube is like the one that a model was trained on."""
-
-from collections.abc import Sequence
-from dataclasses import replace
+"""Whether a cube is like the one that a model was trained on: by its header, and its values."""
 
 import numpy as np
 
-from hsi_torch.bands.bands import Bands
 from hsi_torch.bands.matching import tolerance
+from hsi_torch.bands.scene_profile import USUALLY_STRANGE, SceneProfile, drawn
 from hsi_torch.core.wording import list_bands
 from hsi_torch.errors import InputError, warn
-from hsi_torch.io.cubes import Cube, CubeSource, Reading, open_image
-from hsi_torch.io.cubes.matching import with_bands
+from hsi_torch.io.cubes import Cube
+from hsi_torch.io.cubes.harmonising import surveyed
 from hsi_torch.models.classifier import Classifier
 
-_SCALE_ADVICE = "Pixels are used as stored, so rescale the cube, or train on one like it."
-
-
-def open_for(model: Classifier, source: CubeSource, reading: Reading | None = None) -> Cube:
-    """Open a cube with its bands in the model's order, and check it against the model."""
-    check_model(model)
-    cube = open_image(source, replace(reading or Reading(), bands=model.bands))
-    cube = with_bands(cube, Bands.trained(model.profile, model.band_mask))
-    check_declared(model, cube)
-    return cube
+_FEWEST = 20  # pixels, for the share of strange ones to mean anything
+_MOST_STRANGE = 0.8  # Other parts of a scene reach 0.7, if they have much cover of their own.
+_SUSPECT = 0.5
 
 
 def check_model(model: object) -> None:
@@ -39,6 +29,8 @@ def check_declared(model: Classifier, cube: Cube) -> None:
             f"The model was trained on {model.bands} bands, but {cube.name} has {cube.shape[2]} "
             f"(its shape is {' × '.join(map(str, cube.shape))}). "
             "Give a cube with the same bands, bad ones included, or train on one like it."
+            + " For another sensor's, give resample=true."
+            * bool(model.profile.wavelengths)
         )
     used, profile = model.band_mask.numpy(force=True), model.profile
     if (bad := used & ~cube.good_bands).any():
@@ -48,40 +40,64 @@ def check_declared(model: Classifier, cube: Cube) -> None:
         )
     if profile.wavelengths is not None and cube.wavelengths is not None:
         _check_wavelengths(np.array(profile.wavelengths, float), cube, used)
-    # A file that declares nothing may still be on the same scale; its values will tell.
-    if (profile.gain or profile.offset) and not (cube.gain is None and cube.offset is None):
-        ours = _scale(profile.gain, profile.offset, model.bands)
-        theirs = _scale(cube.gain, cube.offset, model.bands)
-        if (other := used & ~np.isclose(ours, theirs, rtol=1e-3, atol=0).all(axis=0)).any():
-            band = other.argmax()
-            warn(
-                f"{cube.name} declares gain {theirs[0, band]:g} and offset {theirs[1, band]:g} for "
-                f"band {band + 1}, where the training cube declared {ours[0, band]:g} and "
-                f"{ours[1, band]:g}. {_SCALE_ADVICE}"
-            )
 
 
 def check_values(model: Classifier, cube: Cube, sample: np.ndarray, masked: bool) -> None:
-    """Warn if a `sample` `(n, B)` of the classified pixels is empty, or on another scale."""
+    """Warn if a `sample` `(n, B)` of the classified pixels is empty, or unlike the training's."""
     used = model.band_mask.numpy(force=True)
     if not len(sample):
         _explain_empty_map(cube, used, masked)
         return
-    if model.profile.low is None or model.profile.high is None:
+    values, scene = sample[:, used].astype(np.float64), model.scene_profile
+    ranges = _other_scale(model, values, used)
+    scale = f"{cube.name} seems to be on another scale than the training data: {ranges}."
+    if scene is None or len(values) < _FEWEST:
+        if ranges:
+            warn(
+                f"{scale} Pixels are used as stored, so rescale the cube, or train on one like it."
+            )
         return
+    share = scene.strange_share(values)
+    if share <= (_SUSPECT if ranges else _MOST_STRANGE):
+        return
+    strange = (
+        f"is unlike the training scene: {share:.0%} of its pixels resemble none there, where "
+        f"{USUALLY_STRANGE:.0%} is usual."
+    )
+    means = values.mean(axis=0)
+    band = (np.abs(means - scene.centre) / np.maximum(scene.deviation, 1e-300)).argmax()
+    moved = (
+        f"Its band {np.flatnonzero(used)[band] + 1} averages {means[band]:.4g}, and there "
+        f"{scene.centre[band]:.4g}."
+    )
+    warn(
+        (f"{scale} It {strange}" if ranges else f"{cube.name} {strange} {moved}")
+        + " If only gain, offset or haze differ, give adapt=true." * (not cube.adapted)
+        + " For another season or other cover, train with labels of this cube too."
+    )
+
+
+def is_like(scene: SceneProfile, cube: Cube, used: np.ndarray) -> bool:
+    """Whether a survey of the cube gives no ground for doubt."""
+    values = drawn(surveyed(cube)[:, used])
+    return not len(values) or scene.strange_share(values) <= _SUSPECT
+
+
+def _other_scale(model: Classifier, values: np.ndarray, used: np.ndarray) -> str | None:
+    """Say how the values leave the range of the labelled pixels, if most of them do."""
+    if model.profile.low is None or model.profile.high is None:
+        return None
     low, high = (np.array(ends, float)[used] for ends in (model.profile.low, model.profile.high))
-    values = sample[:, used].astype(np.float64)
     middle = np.sort(values, axis=0)[len(values) // 2]
     excess = np.maximum(low - middle, middle - high) / np.maximum(high - low, 1e-300)
     centre = model.centre.numpy(force=True)[used]
-    if (excess > 0).mean() >= 0.25 or _is_offset(values, centre, low, high):
-        worst = excess.argmax()
-        warn(
-            f"{cube.name} seems to be on another scale than the training data: its band "
-            f"{np.flatnonzero(used)[worst] + 1} runs from {values[:, worst].min():g} to "
-            f"{values[:, worst].max():g}, and in training from {low[worst]:g} to {high[worst]:g}. "
-            f"{_SCALE_ADVICE}"
-        )
+    if (excess > 0).mean() < 0.25 and not _is_offset(values, centre, low, high):
+        return None
+    worst = excess.argmax()
+    return (
+        f"its band {np.flatnonzero(used)[worst] + 1} runs from {values[:, worst].min():g} to "
+        f"{values[:, worst].max():g}, and in training from {low[worst]:g} to {high[worst]:g}"
+    )
 
 
 def _is_offset(values: np.ndarray, centre: np.ndarray, low: np.ndarray, high: np.ndarray) -> bool:
@@ -102,7 +118,7 @@ def _check_wavelengths(trained: np.ndarray, cube: Cube, used: np.ndarray) -> Non
         warn(
             f"{cube.name} has other wavelengths than the training cube: band {band + 1} is at "
             f"{cube.wavelengths[band]:g} nm, and was at {trained[band]:g} nm. "
-            "Resample its bands, or train on a cube like it."
+            "Give resample=true, or train on a cube like it."
         )
 
 
@@ -114,16 +130,6 @@ def _explain_empty_map(cube: Cube, used: np.ndarray, masked: bool) -> None:
     else:
         cause = "none inside the mask has data" if masked else "none has data in every band"
     warn(f"No pixel of {cube.name} was classified: {cause}.")
-
-
-def _scale(
-    gain: Sequence[float] | np.ndarray | None,
-    offset: Sequence[float] | np.ndarray | None,
-    bands: int,
-) -> np.ndarray:
-    return np.array(
-        [np.ones(bands) if gain is None else gain, np.zeros(bands) if offset is None else offset]
-    )
 
 
 def _name_bands(mask: np.ndarray) -> str:

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from hsi_torch.core.limits import check_memory
-from hsi_torch.inference.compatibility import check_values, open_for
+from hsi_torch.inference.compatibility import check_values
+from hsi_torch.inference.conforming import open_for
 from hsi_torch.inference.mask import Mask, open_mask
 from hsi_torch.inference.ranks import sharing_ranks
 from hsi_torch.inference.stream import classify_tiles

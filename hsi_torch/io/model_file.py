@@ -13,6 +13,7 @@ import safetensors.torch
 import torch
 from torch import Tensor
 
+from hsi_torch.bands.scene_profile import SceneProfile
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.limits import MAX_BANDS, MAX_CLASSES
 from hsi_torch.core.part import build
@@ -25,6 +26,7 @@ from hsi_torch.models.classifier import Classifier
 
 FORMAT_VERSION = 2
 _KEY = "hsi_torch"
+_SCENE = "scene_profile/"  # No name in a `state_dict` has a slash.
 
 
 def save(model: Classifier, path: str | os.PathLike[str]) -> None:
@@ -54,6 +56,8 @@ def save(model: Classifier, path: str | os.PathLike[str]) -> None:
     tensors = {
         name: t.detach().cpu().contiguous().clone() for name, t in model.state_dict().items()
     }
+    for name, values in asdict(model.scene_profile).items() if model.scene_profile else ():
+        tensors[_SCENE + name] = torch.from_numpy(values).contiguous()
     with atomic_file(path) as partial:
         partial.write_bytes(pack(description, tensors))
 
@@ -134,6 +138,8 @@ def _checksum(description: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> 
 
 def _restore(description: dict[str, Any], tensors: dict[str, Tensor]) -> Classifier:
     model = build(description["architecture"], Classifier)
+    named = [name for name in tensors if name.startswith(_SCENE)]
+    scene = {name.removeprefix(_SCENE): tensors.pop(name).numpy() for name in named}
     model.load_state_dict(tensors)
     classes = description["classes"]
     if model.bands > MAX_BANDS or len(classes) > MAX_CLASSES:
@@ -149,6 +155,9 @@ def _restore(description: dict[str, Any], tensors: dict[str, Tensor]) -> Classif
     )
     bands = description["bands"]
     model.profile = BandProfile(**{key: _per_band(key, bands[key], model.bands) for key in bands})
+    if scene:
+        model.scene_profile = SceneProfile(**scene)
+        model.scene_profile.check(int(model.band_mask.sum()))
     # Parts take their tensors' shapes on trust, so see now that they fit together.
     if model.eval().log_posteriors(model.centre.float()[None, None]).shape != (1, 1, len(codes)):
         raise ValueError("its parts do not fit together")

@@ -9,13 +9,19 @@ from torch import Tensor
 
 from hsi_torch.bands.bands import Bands
 from hsi_torch.bands.frames import frame_profile, in_order
+from hsi_torch.bands.scene_profile import SceneProfile
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.pixels import as_float, as_pixels, check_bands, has_data
 from hsi_torch.core.profile import BandProfile
 from hsi_torch.errors import InputError, NotFittedError
 from hsi_torch.models.contract import Method
 from hsi_torch.samples.sample import Sample
-from hsi_torch.samples.screening import complete_pixels, measured_profile, warn_of_small_classes
+from hsi_torch.samples.screening import (
+    complete_pixels,
+    measured_profile,
+    scene_profile,
+    warn_of_small_classes,
+)
 
 _CHUNK_VALUES = 2**21  # scratch values for one chunk of pixels: about a cache's worth
 
@@ -26,12 +32,14 @@ class Classifier(Method):
     Attributes:
         legend: Class names and colours.
         profile: Wavelengths, scale and range of the training bands.
+        scene_profile: What the whole training scene was like, if there was one.
     """
 
     def __init__(self) -> None:
         super().__init__()
         self.declare("classes", "centre")
         self.legend, self.profile = Legend(), BandProfile()
+        self.scene_profile: SceneProfile | None = None
 
     @property
     def spatial(self) -> bool:
@@ -122,6 +130,7 @@ class Classifier(Method):
             )
         warn_of_small_classes(usable)
         self.legend, self.profile = usable.legend, measured_profile(usable)
+        self.scene_profile = scene_profile(usable)
         return usable
 
     def _screen(self, sample: Sample) -> Sample:

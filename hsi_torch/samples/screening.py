@@ -5,10 +5,13 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
+from hsi_torch.bands.scene_profile import SceneProfile
 from hsi_torch.core.profile import BandProfile
 from hsi_torch.core.wording import list_bands
 from hsi_torch.errors import InputError, warn
 from hsi_torch.samples.sample import Sample
+
+_LABELLED = 1024
 
 
 def present_bands(sample: Sample) -> Tensor:
@@ -79,6 +82,17 @@ def measured_profile(sample: Sample) -> BandProfile:
         for bound in _extremes(sample.x)
     )
     return replace(sample.profile, low=low, high=high)
+
+
+def scene_profile(sample: Sample) -> SceneProfile | None:
+    """Describe the sample's scene, if it has one, in the bands that have not been blanked."""
+    if sample.scene is None:
+        return None
+    used = sample.x[0].isfinite()
+    surveyed = torch.cat([window.flatten(0, 1)[:, used] for window in sample.scene.survey])
+    labelled = sample.x[:: len(sample) // _LABELLED + 1, used]
+    resamples = sample.profile.wavelengths is not None
+    return SceneProfile.of(surveyed.numpy(force=True), labelled.numpy(force=True), resamples)
 
 
 def _extremes(x: Tensor) -> tuple[Tensor, Tensor]:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from copy import deepcopy
 from typing import Any
 
-from hsi_torch.inference.compatibility import check_model, open_for
+from hsi_torch.inference.compatibility import check_model
+from hsi_torch.inference.conforming import open_for
 from hsi_torch.inference.mapping import Mapper
 from hsi_torch.inference.ranks import choose_device
 from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB
@@ -21,11 +22,15 @@ def classify(
     model: Any,
     image: CubeSource,
     mask: Any = None,
+    adapt: bool = False,
     *,
+    resample: bool = False,
     variable: str | Sequence[str] | None = None,
     nodata: float | str | None = None,
     axes: str | Sequence[str] | None = None,
     ortho: bool = True,
+    white: Any = None,
+    dark: Any = None,
     device: str | None = None,
     memory_mb: float = DEFAULT_MEMORY_MB,
     lazy: bool = False,
@@ -34,8 +39,11 @@ def classify(
 
     Args:
         model: A fitted model, a `Run`, or the path of a model file or of its run.
-        image: Whatever `open_cube` takes, as are `variable`, `nodata`, `axes` and `ortho`.
+        image: Whatever `open_cube` takes, as are the settings from `variable` to `dark`.
         mask: Classify only inside these polygons, or where this raster or array is not 0.
+        adapt: Give each band the training scene's mean and deviation. That undoes gain, offset
+            and haze, but does not bridge seasons, and it assumes a similar mix of cover.
+        resample: Take another sensor's bands, by their wavelengths and widths.
         device: `auto`, `cpu`, `cuda` or one such as `cuda:1`. By default the model's own.
         memory_mb: About how much memory the tiles in flight may take.
         lazy: Compute nothing yet, and use the model as it is then. The classes of a large image,
@@ -45,7 +53,8 @@ def classify(
         model = fitted_model(model)
         model = model if lazy and device is None else deepcopy(model)  # the user may fit it again
         model = model if device is None else model.to(choose_device(str(device)))
-        cube = open_for(model, image, Reading(variable, nodata, axes, ortho))
+        reading = Reading(variable, nodata, axes, ortho, white, dark)
+        cube = open_for(model, image, reading, adapt, resample)
         found = Map(Mapper(model, cube, mask, memory_mb))
         if found._is_small and not lazy:
             found.raster()

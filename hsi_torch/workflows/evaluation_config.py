@@ -10,7 +10,7 @@ FILES = ("map", "model", "labels", "image", "table", "compare")
 
 def check_request(config: Config) -> None:
     """Refuse keys that do not go together, and a folder whose files would be lost."""
-    for key in ("areas", "overwrite"):
+    for key in ("areas", "overwrite", "adapt", "resample"):
         check_choice(key, config[key], (True, False))
     for key in (*FILES, "out"):
         if key not in ("image", "labels") and isinstance(config[key], list):
@@ -18,6 +18,8 @@ def check_request(config: Config) -> None:
     given = {key for key in FILES if config[key] is not None}
     if "model" in given and ("compare" in given or config["areas"]):
         raise InputError("compare and areas need a map. Make one with hsi-predict, and give map=.")
+    if "model" not in given and (config["adapt"] or config["resample"]):
+        raise InputError("adapt and resample are for a model. Give them to hsi-predict.")
     if "table" in given and config.get("nodata") is not None:
         raise InputError("nodata is for an image or a map. In a table, leave those cells empty.")
     for_map = given - {"image", "compare"} == {"map", "labels"}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
-from os import PathLike
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,17 @@ import numpy as np
 
 from hsi_torch.bands.bands import Bands
 from hsi_torch.core.legend import Legend
+from hsi_torch.core.profile import BandProfile
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.errors import InputError
 from hsi_torch.evaluation import Results, SceneMaps
 from hsi_torch.evaluation.map_scoring import check_shared_classes, warn_of_unscored_zero
-from hsi_torch.inference.compatibility import check_declared, check_values, open_for
-from hsi_torch.io.cubes import Cube, Reading, open_cube
+from hsi_torch.inference.compatibility import check_values
+from hsi_torch.inference.conforming import open_for
+from hsi_torch.io.cubes import Cube, Reading
 from hsi_torch.io.labels import label_grid, label_options, read_labels, share_classes
 from hsi_torch.io.tables import read_table
+from hsi_torch.io.tables.read import table_name
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.training.trials import score_model
 from hsi_torch.workflows.classifying import fitted_model
@@ -45,7 +48,9 @@ def evaluate_model(config: Mapping[str, Any]) -> Results:
 
 def _scene(model: Classifier, config: Mapping[str, Any]) -> tuple[LabelledData, Cube]:
     grid = label_grid(config["labels"], config["label_variable"])
-    cube = open_for(model, config["image"], Reading.of(config, labels=grid))
+    cube = open_for(
+        model, config["image"], Reading.of(config, labels=grid), config["adapt"], config["resample"]
+    )
     labels = read_labels(config["labels"], cube.grid, **label_options(config))
     warn_of_unscored_zero(labels, model.classes.tolist(), "the model")
     return LabelledData.from_scenes([cube], share_classes([labels], _legend(model))), cube
@@ -54,21 +59,22 @@ def _scene(model: Classifier, config: Mapping[str, Any]) -> tuple[LabelledData, 
 def _table(model: Classifier, config: Mapping[str, Any]) -> tuple[LabelledData, Cube]:
     options = {key: config[key] for key in ("label_column", "bands", "ignore", "decimal")}
     (table,) = share_classes([read_table(config["table"], **options)], _legend(model))
-    name = str(config["table"]) if isinstance(config["table"], str | PathLike) else "the table"
+    name = table_name(config["table"])
     if model.spatial:
         raise InputError("This model looks at neighbouring pixels. Give image= and labels=.")
-    if not config["bands"]:
+    if not (config["bands"] or config["resample"]):
         table = table.matched(Bands.trained(model.profile, model.band_mask), name)
-    if table.x.shape[1] != model.bands:
+    if table.x.shape[1] != model.bands and not config["resample"]:
         raise InputError(
-            f"The model takes {model.bands} bands, and {name} has {table.x.shape[1]}. "
-            "Choose its columns with bands=[…] or ignore=[…]."
+            f"The model takes {model.bands} bands, and {name} has {table.x.shape[1]}. Choose its "
+            "columns with bands=[…] or ignore=[…], or for another sensor's give resample=true."
         )
-    # As a cube of one row, the table gets the same checks of wavelengths and scale.
-    row = open_cube(table.x[None])
-    row.name, row.wavelengths = name, table.wavelengths
-    check_declared(model, row)
-    return LabelledData.from_tables(name, table), row
+    column = table.as_cube(name)
+    column.band_names = column.band_names if config["resample"] else None  # they are settled
+    column = open_for(model, column, adapt=config["adapt"], resample=config["resample"])
+    x = column.read_float(slice(None), slice(None))[:, 0]
+    data = LabelledData.from_tables(name, replace(table, x=x))
+    return replace(data, profile=BandProfile.declared_by(column)), column
 
 
 def _legend(model: Classifier) -> Legend:

@@ -16,7 +16,18 @@ from hsi_torch.workflows.run_folder import check_unfinished
 if TYPE_CHECKING:
     from hsi_torch.data.splits import Split
 
-_PATHS = ("image", "labels", "test_labels", "train", "test", "folder", "name")
+_PATHS = (
+    "image",
+    "labels",
+    "test_labels",
+    "train",
+    "test",
+    "folder",
+    "name",
+    "white",
+    "dark",
+    "bands_of",
+)
 _COLUMNS = ("label_column", "label_layer", "label_variable", "variable", "axes", "bands", "ignore")
 TEXT_KEYS = ("out", "name", *(f"data.{key}" for key in (*_PATHS, *_COLUMNS, "class_names")))
 _TABLES = (".csv", ".tsv", ".txt", ".sli")

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hsi_torch.bands.wavelengths import named_wavelengths, nanometres, nanometres_per
+from hsi_torch.bands.wavelengths import named_wavelengths, nanometres, nanometres_per, widths_beside
 
 if TYPE_CHECKING:
     from hsi_torch.io.cubes.cube import Cube
 
 
-def set_wavelengths(cube: "Cube", values: Any, units: str | None) -> None:
-    """Give a cube its band centres. A band at 0 is bad, and NaN is a band without one."""
+def set_wavelengths(cube: "Cube", values: Any, units: str | None, widths: Any = None) -> None:
+    """Give a cube its band centres and widths. A band at 0 is bad, and one at NaN has neither."""
     if values is None:
         return
     centres = np.asarray(values, np.float64).ravel()
@@ -24,6 +24,7 @@ def set_wavelengths(cube: "Cube", values: Any, units: str | None) -> None:
         centres = np.where(unused, np.nan, centres)
         cube.good_bands &= ~unused
     cube.wavelengths = nanometres(centres, units, cube.shape[2], cube.name)
+    cube.widths = widths_beside(widths, centres, cube.wavelengths)
 
 
 def set_names(cube: "Cube", names: Sequence[str | None] | None) -> None:

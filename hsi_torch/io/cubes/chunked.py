@@ -17,7 +17,7 @@ from hsi_torch.io.cubes.handle import Handle
 _KEPT_BYTES = 2**27
 _MOST_CELLS = 4  # A window across more is computed in one go, and is not kept.
 _DESCRIPTION = (
-    *("grid", "wavelengths", "band_names", "good_bands", "nodata"),
+    *("grid", "wavelengths", "widths", "band_names", "good_bands", "nodata"),
     *("gain", "offset", "alpha", "legend", "masked"),
 )
 

@@ -26,8 +26,12 @@ def read_companions(cube: Cube, path: Path) -> None:
             _read_esri(cube, read_text(header))
     enmap = path.with_name(re.sub(r"SPECTRAL_IMAGE(_COG)?\.\w+$", "METADATA.XML", path.name))
     if enmap != path and enmap.is_file() and cube.wavelengths is None:
-        centres = re.findall(r"<wavelengthCenterOfBand>([^<]*)", read_text(enmap))
-        set_wavelengths(cube, numbers(" ".join(centres)) or None, "nm")
+        text = read_text(enmap)
+        centres, widths = (
+            numbers(" ".join(re.findall(f"<{tag}OfBand>([^<]*)", text))) or None
+            for tag in ("wavelengthCenter", "FWHM")
+        )
+        set_wavelengths(cube, centres, "nm", widths)
 
 
 def described_raster(header: Path) -> Path | None:

@@ -38,12 +38,14 @@ class Cube(ABC):
         dtype: The stored type, in native byte order.
         block: The rows and columns that the file stores together, and are best read together.
         wavelengths: Band centres in nanometres, `(B,)`, or None. NaN for a layer such as a DEM.
+        widths: Their full widths at half maximum, likewise.
         band_names: What the file calls its bands, or None.
         good_bands: False for each band that the file declares bad, `(B,)`.
         nodata: The value that stands for a missing one, or None. NaN and infinity always do.
         gain: With `offset`, the declared physical value = gain × stored + offset; `(B,)` or None.
         alpha: The numbers of the bands that are a mask.
         legend: The class names and colours of a classification.
+        adapted: Its bands have been matched to the statistics of a model's training scene.
         chunked: The `(H, W, B)` dask array that its pixels are read from, or None. A view of some
             bands has its source's.
         masked: Whatever was `nodata` has been replaced by NaN, as xarray does.
@@ -51,6 +53,7 @@ class Cube(ABC):
 
     chunked: Any = None
     masked = False
+    adapted = False
 
     def __init__(self, name: str, paths: Sequence[Path], shape: Sequence[int], dtype: Any) -> None:
         height, width, bands = (int(size) for size in shape)
@@ -69,6 +72,7 @@ class Cube(ABC):
             )
         self.block = (1, width)
         self.wavelengths: np.ndarray | None = None
+        self.widths: np.ndarray | None = None
         self.band_names: list[str] | None = None
         self.good_bands = np.ones(bands, bool)
         self.nodata: float | None = None

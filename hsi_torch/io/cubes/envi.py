@@ -61,7 +61,8 @@ def describe_bands(cube: Cube, header: EnviHeader) -> None:
     """Give a cube what a header declares of its bands, where the cube has nothing of its own."""
     bands = cube.shape[2]
     if cube.wavelengths is None:
-        set_wavelengths(cube, header.numbers("wavelength"), header.text("wavelength units"))
+        units = header.text("wavelength units")
+        set_wavelengths(cube, header.numbers("wavelength"), units, band_widths(header))
     if cube.band_names is None:
         set_names(cube, header.strings("band names"))
     cube.good_bands &= _per_band(header, "bbl", 1, bands) != 0
@@ -74,6 +75,14 @@ def describe_bands(cube: Cube, header: EnviHeader) -> None:
             cube.offset = unless_all(offset / divisor, 0, bands)
     if cube.nodata is None and (nodata := header.number("data ignore value")) is not None:
         cube.set_nodata(nodata)
+
+
+def band_widths(header: EnviHeader) -> np.ndarray | None:
+    """Return `fwhm`, unless it is garbled: only resampling reads it, and that can do without."""
+    try:
+        return header.numbers("fwhm")
+    except InputError:
+        return None
 
 
 def _per_band(header: EnviHeader, key: str, default: float, bands: int) -> np.ndarray:

@@ -120,7 +120,8 @@ class GdalCube(Cube):
         for key, units in _WAVELENGTH_TAGS.items():
             centres = _per_band(tags, common, key)
             if centres is not None:
-                set_wavelengths(self, centres, units or declared)
+                widths = _per_band(tags, common, "fwhmum" if units == "um" else "fwhm")
+                set_wavelengths(self, centres, units or declared, widths)
                 break
         set_names(self, dataset.descriptions)
 

@@ -10,7 +10,7 @@ from hsi_torch.io.cubes.views import BandsView
 
 def bands_of(cube: Cube) -> Bands:
     """Return what a cube declares of its bands."""
-    return Bands(cube.name, cube.good_bands, cube.band_names, cube.wavelengths)
+    return Bands(cube.name, cube.good_bands, cube.band_names, cube.wavelengths, widths=cube.widths)
 
 
 def with_bands(cube: Cube, wanted: Bands) -> Cube:

@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
@@ -22,6 +23,7 @@ from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.envi import EnviCube
 from hsi_torch.io.cubes.npy import NpyCube
 from hsi_torch.io.cubes.reading import Reading
+from hsi_torch.io.cubes.references import with_references
 from hsi_torch.io.cubes.spectral_python import is_spectral_image, open_spectral
 from hsi_torch.io.cubes.stack import StackedCube
 from hsi_torch.io.envi.files import distinct_rasters, find_data, find_header
@@ -61,6 +63,8 @@ def open_cube(
     nodata: float | str | None = None,
     axes: str | Sequence[str] | None = None,
     ortho: bool = True,
+    white: Any = None,
+    dark: Any = None,
 ) -> Cube:
     """Open a cube without reading its pixels.
 
@@ -75,8 +79,11 @@ def open_cube(
             or "zeros" to add the pixels that are 0 in every band.
         axes: The order of an array's axes, such as "bands,rows,cols".
         ortho: Put a swath on a map grid. With False it keeps the sensor's geometry.
+        white: A laboratory capture's white reference, with which it is read as reflectance. True
+            takes the file beside it that is named as one, and likewise any dark reference.
+        dark: Its dark reference.
     """
-    return open_image(source, Reading(variable, nodata, axes, ortho))
+    return open_image(source, Reading(variable, nodata, axes, ortho, white, dark))
 
 
 def open_raster(source: CubeSource, variable: str | None = None) -> Cube:
@@ -89,11 +96,19 @@ def open_image(source: CubeSource, reading: Reading) -> Cube:
     nodata = reading.missing_value()
     parts = _open_parts(source, reading)
     cube = as_chunked(parts[0] if len(parts) == 1 else StackedCube(parts), parts)
-    if any(cube is item for item in _items(source)):  # it keeps the rules that it was opened by
-        return cube
-    if nodata is None and not reading.one_band:
+    opened = any(cube is item for item in _items(source))  # it keeps the rules it was opened by
+    if nodata is None and not (reading.one_band or opened):
         cube.watch_for_zeros(anywhere=reading.zeros)
-    return cube
+    return with_references(cube, reading.white, reading.dark, partial(_open_reference, reading))
+
+
+def _open_reference(reading: Reading, source: Any) -> Cube:
+    if isinstance(source, np.ndarray) and source.ndim < 3:  # a spectrum, or one for each column
+        source = source.reshape(1, -1, source.shape[-1])
+    if isinstance(source, Cube | np.ndarray):
+        return _open_parts(source, Reading())[0]
+    # A dark frame may well be 0 in every band.
+    return open_image(source, Reading(reading.variable, "none", reading.axes))
 
 
 def _items(source: Any) -> list[Any]:

@@ -8,7 +8,7 @@ from typing import Any
 from hsi_torch.errors import InputError, check_choice
 from hsi_torch.io.grid import Grid
 
-KEYS = ("variable", "nodata", "axes", "ortho")
+KEYS = ("variable", "nodata", "axes", "ortho", "white", "dark")
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Reading:
     nodata: float | str | None = None
     axes: str | Sequence[str] | None = None
     ortho: bool = True
+    white: Any = None
+    dark: Any = None
     one_band: bool = False
     labels: Grid | None = None
     bands: int | None = None

@@ -9,11 +9,12 @@ import numpy as np
 from hsi_torch.io.cubes.companions import numbers, read_text
 from hsi_torch.io.cubes.cube import Cube
 
-# Nominal centres in nanometres, in the order of the product's band ids.
+# Nominal centres and widths in nanometres, in the order of the product's band ids.
 _CENTRES = {
     **{"B01": 443, "B02": 490, "B03": 560, "B04": 665, "B05": 705, "B06": 740, "B07": 783},
     **{"B08": 842, "B8A": 865, "B09": 945, "B10": 1375, "B11": 1610, "B12": 2190},
 }
+_WIDTHS = dict(zip(_CENTRES, (20, 65, 35, 30, 15, 15, 20, 115, 20, 20, 30, 90, 180), strict=True))
 _BAND_FILE = re.compile(
     rf"(?P<scene>(.*_)?T\d\d[A-Z]{{3}}_(.*_)?|)(?P<band>{'|'.join(_CENTRES)})"
     r"(_(?P<metres>[126]0)m)?\.(?i:jp2|tiff?)"
@@ -45,6 +46,7 @@ def describe_band(cube: Cube, path: Path) -> None:
         return
     if cube.wavelengths is None:
         cube.wavelengths = np.array([float(_CENTRES[name["band"]])])
+        cube.widths = np.array([float(_WIDTHS[name["band"]])])
     if cube.nodata is None and cube.dtype == np.uint16:
         cube.set_nodata(0)
     folders = path.absolute().parents[:5] if cube.paths else ()

@@ -36,7 +36,7 @@ def open_spectral(image: Any) -> Cube:
     else:
         cube = _SpectralCube(image, file, paths + [header] * bool(header))
     if cube.wavelengths is None and _has_own_bands(image) and file.bands.centers:
-        set_wavelengths(cube, file.bands.centers, file.bands.band_unit)
+        set_wavelengths(cube, file.bands.centers, file.bands.band_unit, file.bands.bandwidths)
     return cube
 
 

@@ -41,6 +41,8 @@ class StackedCube(Cube):
         self.offset = unless_all(self._joined("offset", 0), 0, bands)
         if any(part.wavelengths is not None for part in parts):
             self.wavelengths = self._joined("wavelengths", np.nan)
+        if any(part.widths is not None for part in parts):
+            self.widths = self._joined("widths", np.nan)
         if all(str(part.nodata) == str(finest.nodata) for part in parts):
             self.nodata = finest.nodata
         set_names(self, _band_names(parts))

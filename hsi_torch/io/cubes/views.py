@@ -16,13 +16,15 @@ _BLOCK = 256
 _SPARSE = 4  # A source window with this many times the pixels that are wanted is read in parts.
 
 
-class _View(Cube):
+class View(Cube):
+    """Says of some of a source's bands what the source does. A subclass writes `_load`."""
+
     def __init__(self, source: Cube, grid: Grid | None, bands: np.ndarray) -> None:
         size = source.shape[:2] if grid is None else (grid.height, grid.width)
         super().__init__(source.name, source.paths, (*size, len(bands)), source.dtype)
         self.source, self._grid = source, grid
         self.block, self.nodata, self.legend = source.block, source.nodata, source.legend
-        for name in ("wavelengths", "good_bands", "gain", "offset"):
+        for name in ("wavelengths", "widths", "good_bands", "gain", "offset"):
             values = getattr(source, name)
             setattr(self, name, None if values is None else values[bands])
         self.band_names = source.band_names and [source.band_names[band] for band in bands]
@@ -37,7 +39,7 @@ class _View(Cube):
         return self._load(rows, cols)[0]
 
 
-class BandsView(_View):
+class BandsView(View):
     """A cube's bands in another order, or some of them."""
 
     def __init__(self, source: Cube, bands: np.ndarray) -> None:
@@ -49,7 +51,7 @@ class BandsView(_View):
         return pixels[..., self._bands], None if missing is None else missing[..., self._bands]
 
 
-class WindowView(_View):
+class WindowView(View):
     """A rectangle of a cube, without its place on the ground."""
 
     def __init__(self, source: Cube, rows: slice, cols: slice) -> None:
@@ -63,7 +65,7 @@ class WindowView(_View):
         return self.source.load(*(slice(r.start, r.stop, r.step) for r in (down, across)))
 
 
-class GridView(_View):
+class GridView(View):
     """A cube on another grid. Each pixel is one of the source's, so no spectrum is a mixture."""
 
     def __init__(self, source: Cube, grid: Grid, lookup: Lookup) -> None:

@@ -1,16 +1,21 @@
 """Spectra from an ENVI spectral library."""
 
+import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from hsi_torch.bands.wavelengths import nanometres
+from hsi_torch.bands.wavelengths import nanometres, widths_beside
 from hsi_torch.core.class_names import clean
 from hsi_torch.core.limits import check_memory
 from hsi_torch.errors import InputError
+from hsi_torch.io.cubes import Cube
+from hsi_torch.io.cubes.bands import unless_all
+from hsi_torch.io.cubes.envi import band_widths
 from hsi_torch.io.cubes.missing import find_missing
 from hsi_torch.io.envi.files import find_data, find_header
-from hsi_torch.io.envi.header import EnviHeader
+from hsi_torch.io.envi.header import EnviHeader, is_envi_header
 from hsi_torch.io.raw import INTERLEAVES, RawArray
 from hsi_torch.io.tables.columns import find_column
 from hsi_torch.io.tables.sheet import open_sheet
@@ -26,7 +31,7 @@ def read_library(path: Path, label_column: str | None) -> Table:
     if header_path is None:
         raise InputError(f"{path.name} has no header. Put {path.stem}.hdr beside it.")
     header = EnviHeader.read(header_path)
-    if "library" not in (header.text("file type") or "").lower() or header.integer("bands", 1) > 1:
+    if not _is_library(header) or header.integer("bands", 1) > 1:
         raise InputError(f"{path.name} is not a spectral library. For an image, use data=scene.")
     count, bands = header.integer("lines", minimum=1), header.integer("samples", minimum=1)
     check_band_count(bands, path.name)
@@ -46,13 +51,33 @@ def read_library(path: Path, label_column: str | None) -> Table:
         )
     if good is not None:
         x[:, good == 0] = np.nan
-    units = header.text("wavelength units")
-    return labelled_table(
-        x,
-        _classes(names, data.with_suffix(".csv"), label_column),
-        f"The class of {data.name}",
-        wavelengths=nanometres(header.numbers("wavelength"), units, bands, header.name),
+    stated = header.numbers("wavelength")
+    centres = nanometres(stated, header.text("wavelength units"), bands, header.name)
+    classes = _classes(names, data.with_suffix(".csv"), label_column)
+    return replace(
+        labelled_table(x, classes, f"The class of {data.name}", wavelengths=centres),
+        widths=widths_beside(band_widths(header), stated, centres),
+        gain=unless_all(1 / (header.number("reflectance scale factor") or 1), 1, bands),
     )
+
+
+def library_cube(source: object) -> Cube | None:
+    """Return a library's spectra as a cube of one column, or None if `source` names no library."""
+    if not isinstance(source, str | os.PathLike):
+        return None
+    path = Path(os.path.expanduser(source))  # noqa: PTH111 (pathlib raises for "~typo")
+    if path.suffix.lower() not in (".sli", ".esl", ".hdr") or not path.is_file():
+        return None
+    header = path if path.suffix.lower() == ".hdr" else find_header(path)
+    if not (header and is_envi_header(header) and _is_library(EnviHeader.read(header))):
+        return None
+    cube = read_library(path, _NAMES).as_cube(str(source))
+    cube.paths = find_data(header), header
+    return cube
+
+
+def _is_library(header: EnviHeader) -> bool:
+    return "library" in (header.text("file type") or "").lower()
 
 
 def _classes(names: list[str], sidecar: Path, column: str | None) -> list[str]:

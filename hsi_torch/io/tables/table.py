@@ -11,6 +11,10 @@ from hsi_torch.core.class_names import encode_classes
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.limits import MAX_BANDS
 from hsi_torch.errors import InputError, warn
+from hsi_torch.io.cubes import Cube
+from hsi_torch.io.cubes.array import ArrayCube
+
+_PER_BAND = ("wavelengths", "widths", "gain")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,7 @@ class Table:
         band_names: The columns that `x` holds, if they have names.
         wavelengths: In nanometres, `(B,)`, if the file gave them.
         named: The file gave names only, so the codes are ours and `share_classes` may change them.
+        widths: With `gain`, as a cube's. Only a spectral library declares them.
     """
 
     x: np.ndarray
@@ -32,6 +37,8 @@ class Table:
     band_names: tuple[str, ...] | None = None
     wavelengths: np.ndarray | None = None
     named: bool = False
+    widths: np.ndarray | None = None
+    gain: np.ndarray | None = None
 
     @property
     def codes(self) -> np.ndarray:
@@ -53,8 +60,17 @@ class Table:
         if places is None:
             return self
         names = self.band_names and tuple(self.band_names[place] for place in places)
-        centres = None if self.wavelengths is None else self.wavelengths[places]
-        return replace(self, x=self.x[:, places], band_names=names, wavelengths=centres)
+        declared = {key: getattr(self, key) for key in _PER_BAND}
+        kept = {key: values[places] for key, values in declared.items() if values is not None}
+        return replace(self, x=self.x[:, places], band_names=names, **kept)
+
+    def as_cube(self, name: str) -> Cube:
+        """Return the spectra as a cube of one column, which then follows the rules for cubes."""
+        cube = ArrayCube(self.x[:, None])
+        cube.name, cube.band_names = name, list(self.band_names or ()) or None
+        for key in _PER_BAND:
+            setattr(cube, key, getattr(self, key))
+        return cube
 
 
 def labelled_table(

@@ -94,7 +94,7 @@ class VariableCube(Cube):
             return as_numbers(self.file.attribute(name, self.data))
 
         if len(centres := listed(self.product.wavelengths)):
-            set_wavelengths(self, centres, "nm")
+            set_wavelengths(self, centres, "nm", listed(self.product.widths))
         if len(flags := listed(self.product.good)) == self.shape[2]:
             self.good_bands &= flags != 0
         ends = [float(end) for name in self.product.span for end in listed(name)]

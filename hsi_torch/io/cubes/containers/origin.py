@@ -48,6 +48,8 @@ class Origin:
         cube.good_bands = cube.good_bands & file.good_bands
         if cube.wavelengths is None:
             cube.wavelengths = file.wavelengths
+        if cube.widths is None:
+            cube.widths = file.widths
         if cube.band_names is None or _NUMBERED.fullmatch(cube.band_names[0]):
             cube.band_names = file.band_names
         if not self.scaled:

@@ -15,6 +15,7 @@ class Product:
         cubes: The variables that are stacked if the user names none, each with its tag.
         axes: Their order, if the file does not tell it.
         wavelengths: The attribute or variable with the band centres.
+        widths: The same for their widths.
         good: The same for the bands' flags.
         span: The attributes with the physical values of the least and greatest stored one.
         mask: A variable that is not 0 where there is no data.
@@ -26,6 +27,7 @@ class Product:
     cubes: Mapping[str, str] = field(default_factory=dict)
     axes: tuple[str, ...] = ()
     wavelengths: str = ""
+    widths: str = ""
     good: str = ""
     span: tuple[str, ...] = ()
     mask: str = ""
@@ -46,6 +48,7 @@ PRODUCTS = {
         cubes={"VNIR_Cube": "Vnir", "SWIR_Cube": "Swir"},
         axes=("rows", "bands", "cols"),
         wavelengths="List_Cw_{}",
+        widths="List_Fwhm_{}",
         good="List_Cw_{}_Flags",
         span=("L2Scale{}Min", "L2Scale{}Max"),
         corners=tuple(

@@ -16,6 +16,7 @@ _WAVELENGTHS = (
     *("wavelength", "wavelengths", "wavelength_3d", "wvl", "wl", "wave", "lambda", "band_centers"),
     *("central_wavelength", "center_wavelength", "radiation_wavelength"),
 )
+_WIDTHS = ("fwhm", "bandwidth", "bandwidths")
 _GOOD = ("good_wavelengths", "good_bands", "bbl")
 _NAMES = ("band_names", "band_name", "long_name")
 _UNITS = ("wavelength_units", "wavelengths_units", "wavelength_unit", "radiation_wavelength_unit")
@@ -36,7 +37,8 @@ def describe_bands(cube: Cube, file: Container, data: Variable, axis: int | None
         lists = [(values, along.text("units")), *lists]
     for values, units in lists:
         if len(values) == bands and cube.wavelengths is None:
-            set_wavelengths(cube, values, str(units))
+            widths = (found for found, _ in _lists(file, data, _WIDTHS) if len(found) == bands)
+            set_wavelengths(cube, values, str(units), next(widths, None))
     for flags, _ in _lists(file, data, _GOOD):
         if len(flags) == bands:
             cube.good_bands &= flags != 0
