@@ -29,14 +29,6 @@ def match_bands(ours: Bands, theirs: Bands) -> np.ndarray | None:
     return found
 
 
-def has_bands(ours: Bands, theirs: Bands) -> bool:
-    """Whether each of `ours` that has a wavelength is one of the good ones among `theirs`."""
-    own, others = (np.flatnonzero(b.good & ~np.isnan(b.centres())) for b in (ours, theirs))
-    if not (len(own) and len(others)):
-        return False
-    return _by_wavelength(ours.select(own), theirs.select(others)) is not None
-
-
 def tolerance(centres: np.ndarray) -> np.ndarray:
     """Return how far each band may move and be the same, as it does between calibrations."""
     known = centres[~np.isnan(centres)]

@@ -2,7 +2,7 @@
 
 A band sees the spectrum through a Gaussian whose full width at half maximum is its width. The
 given bands have blurred the spectrum already. So they are joined by straight lines, and blurred by
-just what is left: a Gaussian of width √(wanted² − given²), or not at all if they are the wider.
+just what is left: a Gaussian of about √(wanted² − given²), or not at all if they are the wider.
 """
 
 import numpy as np
@@ -12,6 +12,7 @@ from hsi_torch.errors import InputError
 
 _STEPS = np.linspace(-1.25, 1.25, 101)  # across a band, in its widths
 _RESPONSE = 0.5 ** (2 * _STEPS) ** 2 / (0.5 ** (2 * _STEPS) ** 2).sum()
+_LINES = 8 * np.log(2) / 6  # Lines blur too: by this squared width, in squared steps.
 _COVERED = 0.6  # of a band's response
 _BRIDGED = 3.2  # A gap between two bands is no loss to one that is at least a third as wide.
 _COARSEST = 5  # A band that is this many times as wide as another says too little of it.
@@ -28,6 +29,20 @@ def widths_of(bands: Bands) -> np.ndarray:
     guessed = np.minimum(np.interp(centres, known, spacing), _WIDEST * centres)
     declared = guessed if bands.widths is None else np.asarray(bands.widths, np.float64)
     return np.where(declared > 0, declared, guessed)
+
+
+def has_bands(wanted: Bands, given: Bands) -> bool:
+    """Whether each good band that is wanted is among the good given ones, and about as wide."""
+    ours, theirs = (np.flatnonzero(b.good & ~np.isnan(b.centres())) for b in (wanted, given))
+    if not (len(ours) and len(theirs)):
+        return False
+    away = np.abs(wanted.centres()[ours, None] - given.centres()[theirs])
+    widths, nearest = widths_of(wanted)[ours], widths_of(given)[theirs[away.argmin(axis=1)]]
+    declared = wanted.widths is not None and given.widths is not None
+    alike = (
+        np.allclose(nearest, widths, rtol=0.1) if declared else np.median(nearest / widths) > 0.8
+    )
+    return bool(alike and (away.min(axis=1) <= 0.02 * widths).all())
 
 
 def resampling_weights(
@@ -50,7 +65,8 @@ def resampling_weights(
         fine = usable[widths[usable] <= _COARSEST * width]
         if len(near := _covering(centres[fine], widths[fine], centre, width)):
             near, covered[band] = fine[near], True
-            left = np.sqrt(max(width**2 - np.square(widths[near]).mean(), 0))
+            step = np.ptp(centres[near]) / max(len(near) - 1, 1)
+            left = np.sqrt(max(width**2 - np.square(widths[near]).mean() - _LINES * step**2, 0))
             weights[band, near] = _joined(centres[near], centre + blur * left * _STEPS)
     ours, theirs = (np.flatnonzero(b.good & np.isnan(b.centres())) for b in (wanted, given))
     if len(ours) == len(theirs):

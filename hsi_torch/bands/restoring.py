@@ -21,7 +21,7 @@ from hsi_torch.bands.scene_profile import SceneProfile
 
 FEWEST_BANDS = 20  # With fewer, a bias cannot be told from another mix of cover.
 _COARSER = 1.25
-_BLURS = (0.2, 0.6, 1.0)  # from the plain mean of some bands to the declared response
+_BLURS = (0.0, 0.5, 1.0)  # from the plain mean of some bands to the declared response
 _ODD = 2  # times the median band's misfit
 _ROUNDS = 30
 _MIX = 0.1  # of a pixel's variance: how much the mean may move with the mix of cover
@@ -72,7 +72,7 @@ def restoring_weights(
         observe, z = observe * factor[:, None], z * factor
     noise, bias = _odd_noise(spread, np.cov(z.T, bias=True)), z.mean(0) - expected
     if not adapt:
-        doubt = np.ptp(gaps, axis=0) ** 2 + (np.gradient(expected) / 20) ** 2 + noise
+        doubt = np.ptp(gaps, axis=0) ** 2 + _roughness(expected) + noise
         bias = doubt * np.linalg.solve(np.diag(doubt) + _MIX * spread, bias)
         bias = bias.clip(-_MOST_BIAS * np.sqrt(doubt), _MOST_BIAS * np.sqrt(doubt))
     gain = np.linalg.solve(spread + np.diag(noise), operator @ covariance).T
@@ -82,6 +82,11 @@ def restoring_weights(
 def _grain(bands: Bands) -> np.ndarray:
     """Return each band's width or spacing, whichever is more; 0 for a layer such as a DEM."""
     return np.nan_to_num(np.maximum(widths_of(bands), widths_of(replace(bands, widths=None))))
+
+
+def _roughness(spectrum: np.ndarray) -> np.ndarray:
+    """Return the squared errors of a centre that is a little off, and of a line between bands."""
+    return (np.gradient(spectrum) / 20) ** 2 + (np.diff(np.pad(spectrum, 1, "edge"), 2) / 8) ** 2
 
 
 def _unexplained(gap: np.ndarray, spread: np.ndarray) -> float:

@@ -12,12 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-USUALLY_STRANGE = 0.1  # of the training scene's own pixels
+USUALLY_STRANGE = 0.1  # of a part of the training scene that gave no landmark
 _PIXELS = 8192
 _FITTED = 2048
 _LANDMARKS, _LABELLED = 512, 128
 _COMPONENTS, _AXES = 256, 8
 _NEIGHBOURS = 3
+_STRIPS = 4
 _FEWEST = 32
 
 
@@ -53,11 +54,12 @@ class SceneProfile:
             labelled: Training pixels, which may be of a cover that the survey missed.
             resamples: Whether the bands have wavelengths, without which `factors` serve nothing.
         """
-        x = drawn(surveyed)
-        if len(x) < _FEWEST:
+        places = _drawn_places(surveyed)
+        if len(np.unique(surveyed[places[:_LANDMARKS]], axis=0)) < _FEWEST:
             return None
+        x = surveyed[places].astype(np.float64)
         mean, deviation = band_statistics(x)
-        scale = np.where(deviation > 0, deviation, 1)
+        scale = np.where(x.std(0) > 0, x.std(0), 1)
         centre = x.mean(0)
         z = (x - centre) / scale
         variances, directions = _principal(z if z.shape[1] <= _FITTED else z[:_FITTED])
@@ -67,12 +69,8 @@ class SceneProfile:
         count = min(_LANDMARKS, len(z) // 2)
         axes = _local_axes(z, directions[:, :_AXES] / np.sqrt(variances[:_AXES]), count)
         known = (drawn(labelled)[:_LABELLED] - centre) / scale
-        # Twins, as in a flat area of few levels, would leave each other no reach.
-        landmarks = np.unique(np.concatenate([z[:count], known]) @ axes, axis=0)
-        if len(landmarks) <= 2 * _NEIGHBOURS:
-            return None
-        reach = _nearest(landmarks, landmarks, 2 * _NEIGHBOURS)[0].mean(1)
-        usual = np.quantile(_strangeness(z[count:] @ axes, landmarks, reach), 1 - USUALLY_STRANGE)
+        landmarks, reach = _with_reach(np.concatenate([z[:count], known]) @ axes)
+        usual = _usual_strangeness(z @ axes, places[:_FITTED])
         covariance = (factors[:, :kept] * scale[:, None]).astype(np.float32), rest * scale**2
         small = (values.astype(np.float32) for values in (landmarks, reach * usual))
         return cls(mean, deviation, centre, *covariance, axes / scale[:, None], *small)
@@ -81,6 +79,13 @@ class SceneProfile:
         """Return the share of some pixels `(N, U)` that resemble none of the scene's."""
         places = (x[:: len(x) // _FITTED + 1] - self.centre) @ self.axes
         return float((~(_strangeness(places, self.landmarks, self.reach) <= 1)).mean())
+
+    def matching(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the factors and shifts that give pixels `(N, U)` the scene's `band_statistics`."""
+        mean, deviation = band_statistics(x)
+        varies = (deviation > 0) & (self.deviation > 0)
+        factor = np.divide(self.deviation, deviation, where=varies, out=np.ones(len(mean)))
+        return factor, self.mean - factor * mean
 
     def check(self, bands: int) -> None:
         """Refuse arrays that do not fit together, as those of a damaged file may not."""
@@ -92,14 +97,33 @@ class SceneProfile:
 
 def drawn(x: np.ndarray) -> np.ndarray:
     """Return some of the pixels `(N, U)` that have data, in random order: always the same."""
-    complete = np.flatnonzero(np.isfinite(x).all(1))
-    return x[np.random.default_rng(0).permutation(complete)[:_PIXELS]].astype(np.float64)
+    return x[_drawn_places(x)].astype(np.float64)
 
 
 def band_statistics(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each band's mean and deviation, with the outer 1% at each end pulled in."""
-    tamed = x.clip(*np.percentile(x, [1, 99], axis=0))
+    """Return each band's mean and deviation, with a tenth at each end pulled in, for clouds."""
+    tamed = x.clip(*np.percentile(x, [10, 90], axis=0))
     return tamed.mean(0), tamed.std(0)
+
+
+def _drawn_places(x: np.ndarray) -> np.ndarray:
+    return np.random.default_rng(0).permutation(np.flatnonzero(np.isfinite(x).all(1)))[:_PIXELS]
+
+
+def _with_reach(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    # Twins, as in a flat area of few levels, would leave each other no reach.
+    landmarks = np.unique(places, axis=0)
+    return landmarks, _nearest(landmarks, landmarks, 2 * _NEIGHBOURS)[0].mean(1)
+
+
+def _usual_strangeness(places: np.ndarray, order: np.ndarray) -> float:
+    """Judge each strip of the scene by the others, since the next cube is elsewhere too."""
+    strip = order.argsort().argsort() * _STRIPS // len(order)
+    found = [
+        _strangeness(places[strip == n], *_with_reach(places[strip != n][:_LANDMARKS]))
+        for n in range(_STRIPS)
+    ]
+    return float(np.quantile(np.concatenate(found), 1 - USUALLY_STRANGE))
 
 
 def _principal(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -134,5 +158,5 @@ def _nearest(
     landmarks = landmarks.astype(np.float64)
     squares = np.square(places).sum(1)[:, None] + np.square(landmarks).sum(1)
     squares -= 2 * places @ landmarks.T
-    nearest = np.argpartition(squares, count, axis=1)[:, :count]
+    nearest = np.argpartition(squares, min(count, len(landmarks) - 1), axis=1)[:, :count]
     return np.sqrt(np.take_along_axis(squares, nearest, 1).clip(min=1e-12)), nearest

@@ -11,8 +11,10 @@ from hsi_torch.io.cubes.harmonising import surveyed
 from hsi_torch.models.classifier import Classifier
 
 _FEWEST = 20  # pixels, for the share of strange ones to mean anything
-_MOST_STRANGE = 0.8  # Other parts of a scene reach 0.7, if they have much cover of their own.
-_SUSPECT = 0.5
+# The share of strange pixels that gets a warning. Other parts of a scene reach 0.7 if they have
+# much cover of their own. Less is enough if matching the bands mends it, which new cover it would
+# not; and less again if the values have also left the range of the labels.
+_MOST_STRANGE, _IF_MENDABLE, _IF_OUT_OF_RANGE = 0.75, 0.6, 0.4
 
 
 def check_model(model: object) -> None:
@@ -57,8 +59,12 @@ def check_values(model: Classifier, cube: Cube, sample: np.ndarray, masked: bool
                 f"{scale} Pixels are used as stored, so rescale the cube, or train on one like it."
             )
         return
-    share = scene.strange_share(values)
-    if share <= (_SUSPECT if ranges else _MOST_STRANGE):
+    if (share := scene.strange_share(values)) <= _IF_OUT_OF_RANGE:
+        return
+    factor, shift = scene.matching(values)
+    mended = scene.strange_share(values * factor + shift)
+    lower = _IF_OUT_OF_RANGE if ranges else _IF_MENDABLE
+    if share <= (lower if mended <= USUALLY_STRANGE else _MOST_STRANGE):
         return
     strange = (
         f"is unlike the training scene: {share:.0%} of its pixels resemble none there, where "
@@ -70,9 +76,10 @@ def check_values(model: Classifier, cube: Cube, sample: np.ndarray, masked: bool
         f"Its band {np.flatnonzero(used)[band] + 1} averages {means[band]:.4g}, and there "
         f"{scene.centre[band]:.4g}."
     )
+    adapting = f" adapt=true undoes gain, offset and haze, and would leave {mended:.0%}."
     warn(
         (f"{scale} It {strange}" if ranges else f"{cube.name} {strange} {moved}")
-        + " If only gain, offset or haze differ, give adapt=true." * (not cube.adapted)
+        + adapting * (not cube.adapted)
         + " For another season or other cover, train with labels of this cube too."
     )
 
@@ -80,7 +87,7 @@ def check_values(model: Classifier, cube: Cube, sample: np.ndarray, masked: bool
 def is_like(scene: SceneProfile, cube: Cube, used: np.ndarray) -> bool:
     """Whether a survey of the cube gives no ground for doubt."""
     values = drawn(surveyed(cube)[:, used])
-    return not len(values) or scene.strange_share(values) <= _SUSPECT
+    return not len(values) or scene.strange_share(values) <= _IF_MENDABLE
 
 
 def _other_scale(model: Classifier, values: np.ndarray, used: np.ndarray) -> str | None:

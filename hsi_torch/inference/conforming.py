@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hsi_torch.bands.bands import Bands
-from hsi_torch.bands.matching import has_bands
-from hsi_torch.bands.resampling import resampling_weights
+from hsi_torch.bands.resampling import has_bands, resampling_weights
 from hsi_torch.bands.scene_profile import SceneProfile
 from hsi_torch.core.wording import list_bands
 from hsi_torch.errors import InputError, check_choice, warn

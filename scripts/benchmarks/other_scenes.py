@@ -18,7 +18,7 @@ SEASONS = "Landsat 7, 1999", "Landsat 7, 2002"
 
 def hazy(cube: np.ndarray) -> np.ndarray:
     """A gain of 1.1, and haze that falls from a tenth of the mean to none over the bands."""
-    means = np.nanmean(cube.reshape(-1, cube.shape[2]), axis=0)
+    means = np.ma.masked_invalid(cube).mean(axis=(0, 1)).filled(0)
     shifted = 1.1 * cube + means / 10 * np.linspace(1, 0, len(means)) ** 2
     return shifted.round() if cube.dtype.kind in "iu" else shifted
 

@@ -8,7 +8,7 @@ import numpy as np
 from hsi_torch.bands.bands import Bands
 from hsi_torch.bands.resampling import resampling_weights
 from hsi_torch.bands.restoring import FEWEST_BANDS, restoring_weights
-from hsi_torch.bands.scene_profile import SceneProfile, band_statistics, drawn
+from hsi_torch.bands.scene_profile import SceneProfile, drawn
 from hsi_torch.errors import InputError
 from hsi_torch.io.cubes.converted import Mixed, Rescaled
 from hsi_torch.io.cubes.cube import Cube
@@ -78,10 +78,8 @@ def adapted(cube: Cube, scene: SceneProfile, used: np.ndarray) -> Cube:
     sample = drawn(surveyed(cube)[:, used])
     if len(sample) < 2:
         raise InputError(f"adapt=true found no pixels of {cube.name} with data in every band.")
-    mean, deviation = band_statistics(sample)
     factor, shift = np.ones(len(used)), np.zeros(len(used))
-    factor[used] = np.divide(scene.deviation, deviation, where=deviation > 0, out=factor[used])
-    shift[used] = scene.mean - factor[used] * mean
+    factor[used], shift[used] = scene.matching(sample)
     return Rescaled(cube, factor, shift)
 
 
