@@ -1,8 +1,10 @@
 model_file: null      # or just model: the model.safetensors of hsi-train, or its folder
 image: null           # a cube; a list or glob of band files; or a folder or glob of cubes
 out: map.tif          # .tif, .hdr or .img (ENVI), .npy or .png; a folder gets a map for each cube
-confidence: false     # true, or a path: also write the probability of each pixel's class
+confidence: false     # true, or a path: also write the chance that each pixel's class is right
 probabilities: false  # true, or a path: also write every class's probability, one a band
+novelty: false        # true, or a path: also write how unlike the training pixels each is, from 0 to 1
+unknown: null         # give no class to pixels whose novelty is above this, such as 0.99
 mask: null            # classify only inside these polygons, or where this raster is not 0
 adapt: false          # match each band's mean and deviation to the training scene's
 resample: false       # take another sensor's bands, by their wavelengths and widths

@@ -1,6 +1,6 @@
 """The pipeline: from pixels as a cube holds them to class codes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,6 +14,7 @@ from hsi_torch.core.progress import silence, tracked
 from hsi_torch.errors import InputError, check_choice
 from hsi_torch.features.transform import Transform
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.novelty.novelty import Novelty
 from hsi_torch.samples.sample import Sample
 from hsi_torch.samples.screening import complete_pixels, usable_bands
 from hsi_torch.samples.validation import matched_sharpness, near_and_far_folds
@@ -38,6 +39,8 @@ class Pipeline(Classifier):
     Attributes:
         kept: The numbers of the bands that are used.
         sharpness: That factor, if there is one.
+        novelty: After a fit to a scene, a module that maps pixels to how unlike the training
+            pixels they are, from 0 to 1. It looks no further than the pipeline. Otherwise None.
     """
 
     kept: Tensor
@@ -56,6 +59,7 @@ class Pipeline(Classifier):
         self.features: Any = build_all(features, Transform)
         self.classifier = build(classifier, Classifier)
         self.smoothing: Any = build_all(smoothing, Smoother)
+        self.novelty: Novelty | None = None
         self.declare("kept", "sharpness")
         if self.classifier.spatial:
             raise InputError("A spatial model cannot be the classifier of another pipeline.")
@@ -102,6 +106,8 @@ class Pipeline(Classifier):
             features = self._fit_features(usable)
             yield features
             self._fit_smoothing(features)
+            if usable.scene is not None:
+                self.novelty = Novelty().fit_sample(usable, self.kept, close=self.halo > 0)
 
     def transform(self, x: Any) -> Tensor:
         """Return the features that the classifier sees."""
@@ -144,6 +150,9 @@ class Pipeline(Classifier):
             accepted &= self.classifier.predict_index(features) >= 0
         return index.where(accepted, -1), scores
 
+    def _make_layers(self, stored: Mapping[str, Tensor]) -> None:
+        self.novelty = Novelty() if "novelty.landmarks" in stored else None
+
     def _whole_features(self, x: Any) -> Tensor:
         return self.transform(self._checked(x).to(self.centre.device))
 
@@ -165,7 +174,7 @@ class Pipeline(Classifier):
                 "This model looks at neighbouring pixels, so it needs an image and not a table. "
                 "Fit it with fit_scene (data=scene), or leave out its spatial steps."
             )
-        centre = sample.mean
+        centre, self.novelty = sample.mean, None
         self.kept, self.centre = centre.isfinite().nonzero()[:, 0], centre.nan_to_num(0)
         sample = sample.after(self._keep_bands)
         for step in self.features:

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from hsi_torch.features.components import MNF
+from hsi_torch.features.runs import band_runs, band_units
 from hsi_torch.features.transform import Projection
 from hsi_torch.samples.sample import Sample
 
@@ -27,14 +28,13 @@ class Axes(Projection):
 
     def _fit(self, sample: Sample) -> None:
         x = sample.surveyed
-        self.centre, deviation = x.mean(0), x.std(0, correction=0)
-        unit = deviation.where(deviation > 1e-9 * self.centre.abs(), 1)
-        views = {"runs": _runs(unit, _RUNS)}
+        self.centre, unit = x.mean(0), band_units(x)
+        views = {"runs": band_runs(unit, _RUNS)}
         if sample.scene is not None:
             scaled = sample.after(lambda x: (x - self.centre.to(x.dtype)) / unit.to(x.dtype))
             views = {"mnf": MNF(_COMPONENTS).fit_sample(scaled).weight, **views}
         if sample.bands > _RUNS:
-            views["bands"] = _runs(unit, _BANDS)
+            views["bands"] = band_runs(unit, _BANDS)
         self.weight = torch.cat(list(views.values()), 1) / unit[:, None]
         self.columns: dict[str, range] = {}
         start = 0
@@ -46,11 +46,3 @@ class Axes(Projection):
         axes = Axes()
         axes.centre, axes.weight = self.centre, self.weight[:, : len(mixture)] @ mixture
         return axes
-
-
-def _runs(like: Tensor, most: int) -> Tensor:
-    """Return the matrix that averages the bands `(B,)` down to at most so many."""
-    bands, count = len(like), min(len(like), most)
-    run = torch.arange(bands, device=like.device) * count // bands
-    inside = (run[:, None] == torch.arange(count, device=like.device)).to(like)
-    return inside / inside.sum(0)

@@ -1,6 +1,5 @@
 """All the steps of a taught `auto` in one pass of the C kernel. Its modules are the torch twin."""
 
-import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,19 +10,11 @@ from torch import Tensor
 from hsi_torch.auto.axes import Axes
 from hsi_torch.auto.student import Student
 from hsi_torch.features.logarithm import Logarithm
-from hsi_torch.native.dispatch import (
-    GROUPS,
-    extension,
-    has_kernel,
-    is_readable,
-    lanes_of,
-    threads_for,
-)
+from hsi_torch.native.dispatch import extension, has_kernel, lanes_of, threads_for
+from hsi_torch.native.images import Projected, as_arrays, block_size, readable
 from hsi_torch.pipeline import Pipeline
 from hsi_torch.spatial.smoothing import FLOOR
 from hsi_torch.spatial.surroundings import Surroundings
-
-_STRIP = 3 * GROUPS  # columns with their margins: wider strips fall out of the cache
 
 
 @dataclass(frozen=True)
@@ -53,14 +44,15 @@ class Fused:
         index = np.empty((height, width), np.int64)
         found = np.empty((height, width, len(self.student.classes) * scores), np.float32)
         if index.size:
-            image = image if is_readable(image) else image.to(torch.float64, copy=True)
-            layers = (self.axes.weight, self.student.first, self.student.second)
+            student = self.student
+            layers = (self.axes.weight, student.first, student.second)
             threads = threads_for(index.size * sum(layer.numel() for layer in layers))
             extension.map_image(
-                *(image.numpy(force=True), index, found, lanes_of(instruction_set), threads),
-                *_block(height, width, self.model.halo, threads),
+                *(readable(image), index, found, lanes_of(instruction_set), threads),
+                *block_size(height, width, self.model.halo, threads),
                 *self._settings(),
-                *(tensor.contiguous().numpy(force=True) for tensor in self._tensors()),
+                *self._view().arrays(self.model.bands),
+                *as_arrays(student.centre, student.radial, student.first, student.second),
             )
         return torch.from_numpy(index), torch.from_numpy(found)
 
@@ -70,23 +62,10 @@ class Fused:
         sharpness = 1.0 if model.sharpness is None else float(model.sharpness)
         return sum(1 << level for level in (0, *levels)), *smoothing, sharpness
 
-    def _tensors(self) -> list[Tensor]:
-        """Return the arrays of an `Image` of native/csrc/job.h."""
-        model, logarithm, student = self.model, self.logarithm, self.student
-        places = torch.full((model.bands,), len(model.kept))
-        places[model.kept] = torch.arange(len(model.kept))
-        loads = (logarithm.origin, 1 / logarithm.knee)
-        origin, scale = (torch.nn.functional.pad(each, (0, 1))[places] for each in loads)
-        edges = torch.empty(0)
+    def _view(self) -> Projected:
+        model, log, edges = self.model, self.logarithm, torch.empty(0)
         if model.smoothing:  # the surroundings have the same edges
             edges = model.smoothing[0].edges.weights / model.smoothing[0].edges.tolerance
-        network = (student.centre, student.radial, student.first, student.second)
-        floats = (origin, scale, self.axes.centre, self.axes.weight.T, edges, *network)
-        return [places.int(), *(tensor.float() for tensor in floats)]
-
-
-def _block(height: int, width: int, halo: int, threads: int) -> tuple[int, int]:
-    """Return the rows and columns of blocks, of which each thread gets as many."""
-    strips = math.ceil(width / (_STRIP - 2 * halo))
-    parts = min(threads // math.gcd(strips, threads), height)
-    return math.ceil(height / parts), math.ceil(width / strips)
+        return Projected(
+            model.kept, log.origin, log.knee, self.axes.centre, self.axes.weight, edges
+        )

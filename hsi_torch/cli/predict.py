@@ -19,6 +19,7 @@ Classify cubes of any size with a model that hsi-train made.
 
   hsi-predict model=run/model.safetensors image=scene.hdr out=map.tif
   hsi-predict model=run image=scene.tif out=map.tif confidence=true mask=farm.gpkg
+  hsi-predict model=run image=scene.tif novelty=true unknown=0.99   no class for strange cover
   hsi-predict model=run image='LC08_*_B?.TIF' out=map.tif     one file a band, one map
   hsi-predict model=run image=flights/ out=maps               a map for each cube
   torchrun --nproc-per-node=4 --no-python hsi-predict ...     four processes or GPUs
@@ -31,10 +32,11 @@ In a folder, a bad cube is reported and the others finish. Run the same command 
 only the maps that are missing.
 """
 _EXAMPLES = {"model": "run/model.safetensors", "image": "scene.hdr", "out": "map.tif"}
-_SCORES = ("confidence", "probabilities")
+_SCORES = ("confidence", "probabilities", "novelty")
 _PASSED = (
     "mask",
     "adapt",
+    "unknown",
     "resample",
     "variable",
     "nodata",
@@ -59,9 +61,13 @@ def predict(config: Config) -> None:
 
     from hsi_torch.inference.ranks import choose_device, join_ranks
     from hsi_torch.io.model_file import find_model, load
+    from hsi_torch.novelty.confidence import check_novelty, check_unknown
 
     config["model"] = find_model(config["model"])
     model = load(config["model"]).to(choose_device(config["device"]))
+    check_unknown(config["unknown"], model)  # once, and not for each cube of a folder
+    if config["novelty"]:
+        check_novelty(model)
     out = Path(config["out"]).expanduser()
     with join_ranks() as ranks:
         if out.is_dir() or not out.suffix or config["out"].endswith("/"):
@@ -89,12 +95,12 @@ def _map_folder(model: "Classifier", folder: Path, config: Config, ranks: "Ranks
     from hsi_torch.inference.ranks import ALONE
 
     if any(isinstance(config[key], str) for key in _SCORES):
-        raise InputError("With a folder of maps, confidence and probabilities are true or false.")
-    settings = [config[key] for key in (*_SCORES, "variable")]
+        raise InputError("With a folder of maps, give each further layer as true or false.")
+    settings = [config[key] for key in ("confidence", "probabilities", "variable")]
     # A setting counts only if it is given, so that a batch begun without it can resume.
     settings += [
         (key, config[key])
-        for key in ("nodata", "axes", "white", "dark")
+        for key in ("nodata", "axes", "white", "dark", "novelty", "unknown")
         if config.get(key) is not None
     ]
     settings += ["not ortho"] * (config.get("ortho") is False)

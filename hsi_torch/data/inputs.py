@@ -39,8 +39,10 @@ class Inputs:
             raise InputError(
                 "These features must be of single pixels. For a pixel's neighbours, give patch."
             )
-        with steps.fitting(sample):  # the user's network takes the classifier's place
-            return cls(steps.requires_grad_(False), patch)
+        with steps.fitting(sample):
+            pass  # the user's network takes the classifier's place
+        steps.novelty = None  # they are only its inputs
+        return cls(steps.requires_grad_(False), patch)
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Inputs":

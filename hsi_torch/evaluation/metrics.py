@@ -15,6 +15,7 @@ from hsi_torch.evaluation.uncertainty import (
     region_correlation,
     wilson_interval,
 )
+from hsi_torch.evaluation.unknown import MUCH
 
 Metrics = dict[str, Any]
 HEADLINES = {
@@ -62,6 +63,25 @@ def measure(results: Results) -> Metrics:
 
 def summary_lines(metrics: Metrics) -> list[str]:
     """Return the main figures, for a terminal."""
+    return [*_accuracy_lines(metrics), *filter(None, [unknown_note(metrics)])]
+
+
+def unknown_note(metrics: Metrics) -> str | None:
+    """Return a sentence or two if much of the map is unlike the training pixels."""
+    found = metrics.get("unknown")
+    if not found or found["share"] < MUCH:
+        return None
+    note = f"{found['share']:.0%} of the map is unlike the training pixels, and may lack a class."
+    for patch in found["patches"][:1]:
+        names = dict(zip(metrics["classes"], metrics["class_names"], strict=True))
+        note += (
+            f" The largest patch has {patch['pixels']:,} pixels around row {patch['row']}, column "
+            f"{patch['col']}, mostly mapped as {names.get(patch['mapped_as'], 'no class')}."
+        )
+    return note
+
+
+def _accuracy_lines(metrics: Metrics) -> list[str]:
     if not metrics["test_pixels"]:
         return ["No pixel was held out, so there is no accuracy to report."]
     low, high = metrics["overall_accuracy_interval"]

@@ -28,7 +28,7 @@ class Trial:
         train: The training pixels; None if they are not known.
         test: The test pixels. There may be none.
         predicted: The code given to each test pixel. One that is no class means unclassified.
-        confidence: The probability of that class, `(N,)`.
+        confidence: As the map would hold it, `(N,)`.
     """
 
     train: Sites | None
@@ -50,6 +50,7 @@ class SceneMaps:
     cube: Cube | None = None
     map: Raster | None = None
     confidence: Raster | None = None
+    novelty: Raster | None = None
 
 
 @dataclass(frozen=True, eq=False)

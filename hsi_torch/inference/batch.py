@@ -18,6 +18,7 @@ from hsi_torch.io.envi.files import distinct_rasters
 from hsi_torch.io.maps import companion
 from hsi_torch.io.paths import as_address, find_paths, is_zarr, natural_order
 
+_COMPANIONS = ("confidence", "probabilities", "novelty")
 _PICTURES = (".png", ".jpg", ".jpeg")
 
 
@@ -87,9 +88,7 @@ def plan_batch(
         name = stem.name if shared[stem] == 1 else image.name.replace(".", "_")
         jobs.append(Job(image, folder / stem.with_name(f"{name}_map.{extension}"), recipe))
     # The maps may lie among the cubes, where the next run must not take them for more.
-    ours = {
-        _bare(companion(job.out, kind)) for job in jobs for kind in ("confidence", "probabilities")
-    }
+    ours = {_bare(companion(job.out, kind)) for job in jobs for kind in _COMPANIONS}
     ours |= {_bare(job.out) for job in jobs}
     return [job for job in jobs if _bare(job.image) not in ours]
 

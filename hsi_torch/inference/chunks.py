@@ -29,7 +29,7 @@ def lazy_layers(mapper: Mapper, layers: Sequence[str]) -> dict[str, Any]:
     import dask
     from dask.array.overlap import ensure_minimum_chunksize, overlap
 
-    array, halo = mapper.cube.chunked, mapper.halo(layers)
+    array, halo = mapper.cube.chunked, mapper.model.halo
     depths = [min(halo, size) for size in array.shape[:2]]
     chunks = [ensure_minimum_chunksize(*axis) for axis in zip(depths, array.chunks, strict=False)]
     padded = overlap(array.rechunk((*chunks, -1)), (*depths, 0), boundary="none")
@@ -61,7 +61,7 @@ class _Work:
             [slice(*ends) for ends in pairwise(np.cumsum([0, *c]).tolist())] for c in chunks
         )
         self.tiles: dict[Any, Tile] = {
-            (i, j): around(rows, cols, mapper.halo(layers), cube.shape[:2])
+            (i, j): around(rows, cols, mapper.model.halo, cube.shape[:2])
             for i, rows in enumerate(down)
             for j, cols in enumerate(across)
         }

@@ -17,6 +17,7 @@ from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB
 from hsi_torch.io.cubes import Cube, CubeSource
 from hsi_torch.io.maps import Layout
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.novelty.confidence import check_unknown, novelty_of
 
 # Is given the rows and columns of a window, and the values there of each layer, by its name.
 Store = Callable[[slice, slice, dict[str, np.ndarray]], None]
@@ -54,19 +55,26 @@ class Mapper:
 
     Attributes:
         cube: From `open_for`, so that its bands are the model's.
+        unknown: Pixels of greater novelty get no class.
     """
 
     model: Classifier
     cube: Cube
     mask: "CubeSource | None" = None
     memory_mb: float = DEFAULT_MEMORY_MB
+    unknown: float | None = None
+
+    def __post_init__(self) -> None:
+        check_unknown(self.unknown, self.model)
 
     def layouts(self) -> dict[str, Layout]:
         """Return each layer that can be made, by its name."""
         grid, legend = self.cube.grid, self.model.legend.complete(self.model.classes.tolist())
+        novelty = {"novelty": Layout.of_scores(grid, ["Novelty"])} if novelty_of(self.model) else {}
         return {
             "class": Layout.of_classes(grid, legend, self.model.unclassified),
             "confidence": Layout.of_scores(grid, ["Confidence"]),
+            **novelty,
             "probabilities": Layout.of_scores(grid, list(legend.names.values())),
         }
 
@@ -95,9 +103,11 @@ class Mapper:
             store(result.tile.rows, result.tile.cols, result.layers)
 
         return classify_tiles(
-            self.model, self.cube, layers, stored, mask=wanted, memory_mb=self.memory_mb
+            self.model,
+            self.cube,
+            layers,
+            stored,
+            mask=wanted,
+            memory_mb=self.memory_mb,
+            unknown=self.unknown,
         )
-
-    def halo(self, layers: Collection[str]) -> int:
-        """Return how far around a pixel these layers look."""
-        return self.model.halo

@@ -25,16 +25,21 @@ def classify_tiles(
     *,
     mask: Mask | None,
     memory_mb: float,
+    unknown: float | None = None,
 ) -> np.ndarray:
     """Classify every tile, and pass each to `store` in the leading process.
 
     The tiles are the same for any number of processes, and so are the results.
 
+    Args:
+        unknown: Pixels of greater novelty get no class.
+
     Returns:
         To that process, a sample of the pixels that were classified, `(n, B)`.
     """
     ranks, tiles = sharing_ranks(), plan_tiles(model, cube, memory_mb, needs_scores(layers))
-    worker = TileClassifier(model, cube, mask, layers, math.ceil(_SAMPLE_PIXELS / len(tiles)))
+    sample_size = math.ceil(_SAMPLE_PIXELS / len(tiles))
+    worker = TileClassifier(model, cube, mask, layers, sample_size, unknown)
     samples: list[np.ndarray] = []
     report("Mapping", 0, len(tiles))
     with ThreadPoolExecutor(1) as reader, ThreadPoolExecutor(1) as writer:

@@ -13,6 +13,7 @@ from hsi_torch.inference.tiles import Tile
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.maps.layout import code_type
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.novelty.confidence import confidence_of, novelty_of
 
 # Picking out the wanted pixels copies them, which pays only if it saves enough of the others.
 _PICK_BELOW = 0.75
@@ -46,8 +47,8 @@ class Classified:
 
 
 def needs_scores(layers: Collection[str]) -> bool:
-    """Whether these layers take more than the labels, which have a quicker path."""
-    return any(layer != "class" for layer in layers)
+    """Whether these layers take the scores. Labels alone have a quicker path."""
+    return "confidence" in layers or "probabilities" in layers
 
 
 class TileClassifier:
@@ -60,9 +61,12 @@ class TileClassifier:
         mask: Mask | None,
         layers: Collection[str],
         sample_size: int,
+        unknown: float | None = None,
     ) -> None:
         self.model, self.cube, self.mask = model, cube, mask
         self.layers, self.scores, self.sample_size = layers, needs_scores(layers), sample_size
+        measured = unknown is not None or "novelty" in layers or "confidence" in layers
+        self.novelty, self.unknown = novelty_of(model) if measured else None, unknown
         codes = [*model.classes.tolist(), model.unclassified]
         self.codes = np.array(codes, code_type(codes))
         self.bands = model.band_mask.numpy(force=True)
@@ -89,25 +93,35 @@ class TileClassifier:
 
     def classify(self, loaded: Loaded) -> Classified:
         """Run the model on a loaded tile."""
-        tile, pixels, wanted = loaded.tile, loaded.pixels, loaded.wanted
-        index, scores = None, None
-        if pixels is not None:
-            if loaded.valid is not None:
-                pixels = as_float(pixels).where(loaded.valid[..., None], torch.nan)
-            if self.scores:
-                index, scores = self.model.predict_with_scores(pixels)
-            else:
-                index = self.model.predict_index(pixels)
-        places = np.full(tile.shape, -1, np.int16)
-        _place(index, places, tile, wanted)
-        made = {"class": self.codes[places]}
+        tile, wanted = loaded.tile, loaded.wanted
+        found = {} if loaded.pixels is None else self._compute(loaded.pixels, loaded.valid)
+        layers = {}
+        for layer in self.layers:
+            shape = (*tile.shape, *[len(self.model.classes)] * (layer == "probabilities"))
+            blank = np.int16(-1) if layer == "class" else np.float32(np.nan)
+            values: np.ndarray = np.full(shape, blank)
+            _place(found.get(layer), values, tile, wanted)
+            layers[layer] = self.codes[values] if layer == "class" else values
+        return Classified(tile, layers, loaded.sample)
+
+    def _compute(self, pixels: Tensor, valid: Tensor | None) -> dict[str, Tensor]:
+        """Return the layers that were asked for, with places in `classes` for the classes."""
+        if valid is not None:
+            pixels = as_float(pixels).where(valid[..., None], torch.nan)
+        found: dict[str, Tensor] = {}
+        if self.novelty is not None:
+            found["novelty"] = self.novelty(pixels)
         if self.scores:
-            probabilities = np.full((*tile.shape, len(self.model.classes)), np.nan, np.float32)
-            _place(None if scores is None else scores.exp(), probabilities, tile, wanted)
-            chosen = np.take_along_axis(probabilities, places[..., None], axis=-1)[..., 0]
-            made["probabilities"] = probabilities
-            made["confidence"] = np.where(places >= 0, chosen, np.nan)
-        return Classified(tile, {layer: made[layer] for layer in self.layers}, loaded.sample)
+            found["class"], scores = self.model.predict_with_scores(pixels)
+        elif "class" in self.layers:
+            found["class"] = self.model.predict_index(pixels)
+        if self.unknown is not None and "class" in found:
+            found["class"] = found["class"].masked_fill(found["novelty"] > self.unknown, -1)
+        if "probabilities" in self.layers:
+            found["probabilities"] = scores.exp()
+        if "confidence" in self.layers:
+            found["confidence"] = confidence_of(found["class"], scores, found.get("novelty"))
+        return found
 
     def _send(self, array: np.ndarray) -> Tensor:
         tensor = as_pixels(array)

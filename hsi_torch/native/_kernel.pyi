@@ -11,3 +11,6 @@ def project(
 def map_image(
     image: np.ndarray, labels: np.ndarray, scores: np.ndarray, lanes: int, /, *settings: object
 ) -> tuple[int, int]: ...
+def nearest_landmarks(
+    image: np.ndarray, squares: np.ndarray, lanes: int, /, *settings: object
+) -> tuple[int, int]: ...

@@ -10,7 +10,7 @@ from hsi_torch.io import preview
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.grid import Grid
 from hsi_torch.report.plot import Plot, hex_colour
-from hsi_torch.report.scene_pictures import CONFIDENCE_RAMP
+from hsi_torch.report.scene_pictures import RAMPS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +37,7 @@ def layer_tag(raster: Cube, layer: str) -> str:
 
 def draw_layer(raster: Cube, layer: str, axes: "Axes") -> "Axes":
     """Draw classes with their legend, or scores from 0 to 1 with their ramp."""
-    from matplotlib.colors import LinearSegmentedColormap
+    from matplotlib.colors import FuncNorm, LinearSegmentedColormap
 
     if layer == "class":
         step = preview.preview_step(raster.shape, _SIDE)
@@ -45,9 +45,22 @@ def draw_layer(raster: Cube, layer: str, axes: "Axes") -> "Axes":
         _place(colours, raster, axes)
         _add_legend(raster.legend, axes)
     else:
-        ramp = LinearSegmentedColormap.from_list(layer, np.divide(CONFIDENCE_RAMP, 255))
-        image = _place(preview.thin(raster, _SIDE)[..., 0], raster, axes, cmap=ramp, vmin=0, vmax=1)
-        axes.figure.colorbar(image, ax=axes, label=layer.capitalize(), shrink=0.7)
+        ramp = RAMPS[layer]
+        scale = LinearSegmentedColormap.from_list(layer, np.divide(ramp.colours, 255))
+        even = np.linspace(0, 1, len(ramp.values))
+        ways = (
+            lambda v: np.interp(v, ramp.values, even),
+            lambda v: np.interp(v, even, ramp.values),
+        )
+        values = preview.thin(raster, _SIDE)[..., 0]
+        image = _place(values, raster, axes, cmap=scale, norm=FuncNorm(ways, 0, 1))
+        bar: Any = {
+            "ticks": ramp.values,
+            "format": "%g",
+            "label": layer.capitalize(),
+            "shrink": 0.7,
+        }
+        axes.figure.colorbar(image, ax=axes, **bar)
     return axes
 
 

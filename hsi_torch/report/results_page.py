@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from hsi_torch.evaluation.confusion import Confusion, ratio
-from hsi_torch.evaluation.metrics import HEADLINES, Metrics, measure
+from hsi_torch.evaluation.metrics import HEADLINES, Metrics, measure, unknown_note
 from hsi_torch.evaluation.results import Results
 from hsi_torch.report import scene_pictures as pictures
 from hsi_torch.report.reliability import reliability_plot
 from hsi_torch.report.sections import model_sections
-from hsi_torch.report.spectra import MOST_SPECTRA, spectra_plot
+from hsi_torch.report.spectra import MOST_SPECTRA, patches_plot, spectra_plot
 from hsi_torch.report.templating import filled, write_page
 
 _MOST_PRINTED = 30  # classes in a confusion matrix with its counts
@@ -37,6 +37,8 @@ def report_html(results: Results, metrics: Metrics) -> str:
     import yaml
 
     shown = range(min(len(results.scenes), pictures.MOST_SCENES))
+    patches = metrics["unknown"]["patches"] if "unknown" in metrics else []
+    novelty, marks = pictures.marked_novelty(results, patches)
     return filled(
         "report.html.jinja",
         results=results,
@@ -45,7 +47,10 @@ def report_html(results: Results, metrics: Metrics) -> str:
         names=metrics["class_names"],
         colours=list(results.key.colours.values()),
         scenes=[(results.scenes[n].name, pictures.scene_pictures(results, n)) for n in shown],
-        ramp=pictures.CONFIDENCE_RAMP,
+        unknown_note=unknown_note(metrics),
+        novelty=novelty,
+        marks=marks,
+        patch_spectra=patches_plot(results, patches) if patches else None,
         confusion=_confusion(results.confusion(results.pooled)),
         spectra=spectra_plot(results),
         most_spectra=MOST_SPECTRA,

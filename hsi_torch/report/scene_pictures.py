@@ -5,18 +5,41 @@ from typing import Any
 
 import numpy as np
 
-from hsi_torch.core.legend import Legend
+from hsi_torch.core.legend import Colour, Legend
 from hsi_torch.data.sites import Sites
 from hsi_torch.evaluation.results import Raster, Results
 from hsi_torch.io import preview
 from hsi_torch.io.cubes import Cube, open_raster
+from hsi_torch.io.grid import Grid
 from hsi_torch.report.plot import data_url
 
 MOST_SCENES = 12
+_SIDE = 720
 SIDES = Legend({0: "Training", 1: "Test"}, {0: (31, 63, 102), 1: (242, 160, 61)})
 OUTCOMES = Legend({0: "Wrong", 1: "Right"}, {0: (200, 42, 50), 1: (176, 208, 200)})
 # From unsure to sure. Doubt is dark, because it is what the reader looks for.
-CONFIDENCE_RAMP = [(46, 16, 66), (140, 41, 110), (226, 90, 80), (250, 180, 120), (253, 246, 222)]
+_DOUBT = [(46, 16, 66), (140, 41, 110), (226, 90, 80), (250, 180, 120), (253, 246, 222)]
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """Colours, evenly spaced on the page, and the value of each."""
+
+    values: tuple[float, ...]
+    colours: list[Colour]
+
+    def paint(self, values: np.ndarray) -> np.ndarray:
+        """Return RGBA bytes, clear for NaN."""
+        known = np.nan_to_num(values)
+        levels = [np.interp(known, self.values, c) for c in np.transpose(self.colours)]
+        return np.stack([*levels, 255 * np.isfinite(values)], axis=-1).astype(np.uint8)
+
+
+RAMPS = {
+    "confidence": Ramp((0, 0.25, 0.5, 0.75, 1), _DOUBT),
+    # Known cover spreads evenly from 0 to 1, so only the top says anything.
+    "novelty": Ramp((0, 0.9, 0.99, 0.999, 1), _DOUBT[::-1]),
+}
 
 
 @dataclass(frozen=True)
@@ -28,13 +51,13 @@ class Picture:
     enlarged: bool
     note: str = ""
     key: Legend | None = None
-    ramp: bool = False
+    ramp: Ramp | None = None
 
 
 def scene_pictures(results: Results, number: int) -> list[Picture]:
     """Return what can be shown of one scene: image, labels, map, split, errors and confidence."""
     scene, trial = results.scenes[number], results.trials[0]
-    side = 720 if len(results.scenes) == 1 else 240
+    side = _SIDE if len(results.scenes) == 1 else 240
     rasters = _open(scene.cube), _open(scene.map), _open(scene.confidence)
     cube, class_map, confidence = rasters
     grid = next((raster.grid for raster in rasters if raster), None)
@@ -43,8 +66,7 @@ def scene_pictures(results: Results, number: int) -> list[Picture]:
     shape, pictures = (grid.height, grid.width), []
 
     def add(title: str, rgba: np.ndarray, note: str = "", **key: Any) -> None:
-        url = data_url(preview.png_bytes(preview.north_up(rgba, grid)), "image/png")
-        pictures.append(Picture(title, url, max(rgba.shape) < side / 2, note, **key))
+        pictures.append(_picture(title, rgba, grid, side, note, **key))
 
     def paint(sites: Sites, values: np.ndarray, legend: Legend) -> np.ndarray:
         return _paint(sites, preview.class_colours(values, legend), number, shape, side)
@@ -60,8 +82,21 @@ def scene_pictures(results: Results, number: int) -> list[Picture]:
     if len(trial.test):
         add("Test pixels", paint(trial.test, trial.correct, OUTCOMES), key=OUTCOMES)
     if confidence:
-        add("Confidence", _ramp(preview.thin(confidence, side)[..., 0]), ramp=True)
+        pictures.append(_layer_picture(confidence, "confidence", side))
+    if len(results.scenes) > 1 and (novelty := _open(scene.novelty)):
+        pictures.append(_layer_picture(novelty, "novelty", side))
     return pictures
+
+
+def marked_novelty(results: Results, patches: list[Any]) -> tuple[Picture | None, list[Any]]:
+    """Return the novelty of a lone scene, and how far down and across each patch lies on it."""
+    if len(results.scenes) != 1 or not (novelty := _open(results.scenes[0].novelty)):
+        return None, []
+    places = (np.reshape([(p["row"], p["col"]) for p in patches], (-1, 2)) + 0.5) / novelty.shape[
+        :2
+    ]
+    marks = np.where(np.isin([0, 1], novelty.grid.flips), 1 - places, places)
+    return _layer_picture(novelty, "novelty", _SIDE), marks.tolist()
 
 
 def heat_map(shares: np.ndarray) -> str:
@@ -71,6 +106,18 @@ def heat_map(shares: np.ndarray) -> str:
     rgba[np.diag_indices(len(shares))] = (20, 97, 90, 0)
     rgba[..., 3] = 255 * np.sqrt(np.nan_to_num(shares))
     return data_url(preview.png_bytes(rgba), "image/png")
+
+
+def _picture(
+    title: str, rgba: np.ndarray, grid: Grid, side: int, note: str = "", **key: Any
+) -> Picture:
+    url = data_url(preview.png_bytes(preview.north_up(rgba, grid)), "image/png")
+    return Picture(title, url, max(rgba.shape) < side / 2, note, **key)
+
+
+def _layer_picture(raster: Cube, layer: str, side: int) -> Picture:
+    rgba = RAMPS[layer].paint(preview.thin(raster, side)[..., 0])
+    return _picture(layer.capitalize(), rgba, raster.grid, side, ramp=RAMPS[layer])
 
 
 def _open(raster: Raster | None) -> Cube | None:
@@ -92,12 +139,6 @@ def _paint(
         near = (rows + down - reach).clip(0, height - 1), (cols + across - reach).clip(0, width - 1)
         rgba[near] = colours[here]
     return rgba
-
-
-def _ramp(values: np.ndarray) -> np.ndarray:
-    stops = np.linspace(0, 1, len(CONFIDENCE_RAMP))
-    levels = [np.interp(np.nan_to_num(values), stops, c) for c in np.transpose(CONFIDENCE_RAMP)]
-    return np.stack([*levels, 255 * np.isfinite(values)], axis=-1).astype(np.uint8)
 
 
 def _band_note(cube: Cube) -> str:

@@ -15,6 +15,7 @@ from hsi_torch.core.progress import report
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.descent import GradientClassifier, Learner, Schedule
+from hsi_torch.novelty.confidence import confidence_of, novelty_of
 from hsi_torch.pipeline import Pipeline
 from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.moments import Moments
@@ -31,7 +32,7 @@ _EACH_EPOCH: dict[str, Any] = {
 
 
 class Tester(LightningModule):
-    """Tests a fitted model. Afterwards `outcome` holds the codes and their probabilities."""
+    """Tests a fitted model. Afterwards `outcome` holds the codes and their confidence."""
 
     outcome: Tensor
 
@@ -45,7 +46,9 @@ class Tester(LightningModule):
 
     def test_step(self, batch: TestBatch) -> None:
         index, scores = (t[batch.where] for t in self.model.predict_with_scores(batch.pixels))
-        confidence = scores.gather(1, index.clamp(min=0)[:, None])[:, 0].exp().where(index >= 0, 0)
+        measure = novelty_of(self.model)
+        novelty = measure(batch.pixels)[batch.where] if measure else None
+        confidence = confidence_of(index, scores, novelty).where(index >= 0, 0)
         codes = self.model.classes[index].where(index >= 0, self.model.unclassified)
         self.predictions.update(batch.members, codes, confidence)
         self.accuracy.update(((codes == batch.codes) & (index >= 0)).float())

@@ -46,7 +46,7 @@ class RunningMoments(Metric):
 
 
 class Predictions(Metric):
-    """The predicted code of each test pixel, and its probability, in the order of the pixels."""
+    """The predicted code of each test pixel, and its confidence, in the order of the pixels."""
 
     full_state_update = False
     members: list[Tensor]

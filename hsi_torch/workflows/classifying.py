@@ -24,6 +24,7 @@ def classify(
     mask: Any = None,
     adapt: bool = False,
     *,
+    unknown: float | None = None,
     resample: bool = False,
     variable: str | Sequence[str] | None = None,
     nodata: float | str | None = None,
@@ -43,6 +44,7 @@ def classify(
         mask: Classify only inside these polygons, or where this raster or array is not 0.
         adapt: Give each band the training scene's mean and deviation. That undoes gain, offset
             and haze, but does not bridge seasons, and it assumes a similar mix of cover.
+        unknown: Leave unclassified the pixels whose novelty is above this, such as 0.99.
         resample: Take another sensor's bands, by their wavelengths and widths.
         device: `auto`, `cpu`, `cuda` or one such as `cuda:1`. By default the model's own.
         memory_mb: About how much memory the tiles in flight may take.
@@ -55,7 +57,7 @@ def classify(
         model = model if device is None else model.to(choose_device(str(device)))
         reading = Reading(variable, nodata, axes, ortho, white, dark)
         cube = open_for(model, image, reading, adapt, resample)
-        found = Map(Mapper(model, cube, mask, memory_mb))
+        found = Map(Mapper(model, cube, mask, memory_mb, unknown))
         if found._is_small and not lazy:
             found.raster()
     return found

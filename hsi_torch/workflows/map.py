@@ -17,6 +17,7 @@ from hsi_torch.inference.mapping import Mapper, Store
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.maps.held import HeldRaster, is_small
+from hsi_torch.novelty.confidence import check_novelty
 from hsi_torch.workflows.map_files import OutputPath, layer_paths, write_layers
 from hsi_torch.workflows.notices import relaying_warnings
 
@@ -50,12 +51,23 @@ class Map:
 
     @property
     def confidence(self) -> np.ndarray:
-        """The probability that each pixel's class is right, `(H, W)`; NaN where it has none."""
+        """The chance that each pixel's class is right, `(H, W)`; NaN where it has none.
+
+        It is that class's entry in `probabilities`, lowered where `novelty` nears 1.
+        """
         return self._array("confidence")[..., 0]
 
     @property
+    def novelty(self) -> np.ndarray:
+        """How unlike the training pixels each pixel is, `(H, W)`, from 0 to 1; NaN for nodata.
+
+        New fields of the known classes spread about evenly over that range.
+        """
+        return self._array("novelty")[..., 0]
+
+    @property
     def probabilities(self) -> np.ndarray:
-        """The probability of every class, `(H, W, C)`, in the order of the codes."""
+        """The probability of every class, `(H, W, C)`, in the order of the codes. They sum to 1."""
         return self._array("probabilities")
 
     def save(
@@ -64,6 +76,7 @@ class Map:
         *,
         confidence: bool | OutputPath = False,
         probabilities: bool | OutputPath = False,
+        novelty: bool | OutputPath = False,
         overwrite: bool = False,
     ) -> None:
         """Write the map as GeoTIFF, ENVI, NPY or PNG, as its extension says.
@@ -73,26 +86,32 @@ class Map:
         Args:
             confidence: Also write this layer: to a path, or with True beside the map.
             probabilities: Likewise, with a band for each class.
+            novelty: Likewise.
             overwrite: Replace files that exist. An input is never replaced.
         """
-        paths = layer_paths(path, confidence=confidence, probabilities=probabilities)
+        paths = layer_paths(
+            path, confidence=confidence, probabilities=probabilities, novelty=novelty
+        )
+        self._check(*paths)
         self._write(paths, overwrite)
 
     def plot(self, layer: str = "class", ax: "Axes | None" = None) -> "Axes":
-        """Draw the classes with their legend, or the confidence, in map coordinates.
+        """Draw the classes with their legend, or the confidence or novelty, in map coordinates.
 
         Args:
             ax: Matplotlib axes to draw on; by default those of a new figure.
         """
         from hsi_torch.report.map_drawing import draw_layer, new_axes
 
+        self._check(layer)
         check_choice("layer", layer, self._planes)
         return draw_layer(self.raster(layer), layer, ax or new_axes(self.grid))
 
     def to_xarray(self) -> Any:
-        """Return a Dataset of the classes and their confidence, with coordinates and a CRS.
+        """Return a Dataset of class, confidence and novelty, with coordinates and a CRS.
 
-        It is lazy if the image is backed by dask, and is then computed chunk by chunk.
+        It is lazy if the image is backed by dask, and is then computed chunk by chunk. A model
+        that has no novelty gives the other two.
         """
         from hsi_torch.interop.xarray import as_dataset
 
@@ -104,6 +123,7 @@ class Map:
 
     def raster(self, layer: str = "class") -> Cube:
         """Return a layer to read by windows. A large one lies in a scratch file, not in memory."""
+        self._check(layer)
         check_choice("layer", layer, self._layouts)
         self._hold(layer)
         return self._held[layer]
@@ -133,7 +153,12 @@ class Map:
         """Whether it may be computed unasked."""
         return is_small(self._layouts["class"]) and self.image.chunked is None
 
+    def _check(self, *layers: str) -> None:
+        if "novelty" in layers:
+            check_novelty(self._mapper.model)
+
     def _array(self, layer: str) -> np.ndarray:
+        self._check(layer)
         layout = self._layouts[layer]
         size = math.prod(layout.shape) * layout.dtype.itemsize
         check_memory(size, f"The map's {layer}", "Its save streams it to a file.")

@@ -10,7 +10,9 @@ from omegaconf import OmegaConf
 
 from hsi_torch.core.display import is_first_rank
 from hsi_torch.evaluation import Results, SceneMaps
+from hsi_torch.evaluation.metrics import Metrics
 from hsi_torch.evaluation.results import Raster
+from hsi_torch.evaluation.unknown import unknown_cover
 from hsi_torch.io.atomic import atomic_folder
 from hsi_torch.io.model_file import save
 from hsi_torch.pipeline import Pipeline
@@ -41,6 +43,14 @@ class Run(Outcome):
         super().__init__(results)
         self.model, self.maps = model, list(maps)
         self._inputs, self._logs = inputs, logs
+        self._unknown: Metrics = {}
+
+    @property
+    def metrics(self) -> Metrics:
+        """Every figure, as `metrics.json` holds them. `unknown` needs the maps to be computed."""
+        if not self._unknown and all(found._held.keys() >= {*LAYERS} for found in self.maps):
+            self._with_rasters([found._held for found in self.maps])
+        return super().metrics | self._unknown
 
     @property
     def map(self) -> Map | None:
@@ -79,4 +89,7 @@ class Run(Outcome):
             SceneMaps(Path(found.image.name).name, found.image, *(own[layer] for layer in LAYERS))
             for found, own in zip(self.maps, layers, strict=True)
         ]
-        return replace(self._results, scenes=scenes or self._results.scenes)
+        results = replace(self._results, scenes=scenes or self._results.scenes)
+        if scenes and not self._unknown:
+            self._unknown = {"unknown": unknown_cover(results)}
+        return results

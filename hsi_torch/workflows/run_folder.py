@@ -10,7 +10,7 @@ from hsi_torch.errors import InputError, warn
 if TYPE_CHECKING:
     from hsi_torch.io.cubes import Cube
 
-LAYERS = ("class", "confidence")
+LAYERS = ("class", "confidence", "novelty")
 # The file of each layer for one scene, and its folder for several.
 _FILES = {layer: f"{layer}.tif" for layer in LAYERS} | {"class": "map.tif"}
 _FOLDERS = {layer: layer for layer in LAYERS} | {"class": "maps"}

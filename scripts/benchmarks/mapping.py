@@ -27,15 +27,20 @@ from scripts.benchmarks.scenes import PROTOCOLS, landsat5_files, scene
 
 SIDE = 512
 RUNS = 5
+SPEED_SCENES = ["Indian Pines", "Slovenia", "Houston", "Landsat 5", "Landsat 7, 1999", "Gewata"]
 TRAIN = Path(sys.executable).with_name("hsi-train")
 
 
 def memory() -> None:
     print(f"µs a pixel, and times as fast as the forest, on scenes repeated to {SIDE} × {SIDE}\n")
     builds = instruction_sets()[:-1] or instruction_sets()
-    names = ["Indian Pines", "Slovenia", "Houston", "Landsat 5", "Landsat 7, 1999", "Gewata"]
     header = ["Scene", "Bands", "Classes", "Forest", *builds, "torch"]
-    print_table(header, (memory_row(name, builds) for name in names))
+    print_table(header, (memory_row(name, builds) for name in SPEED_SCENES))
+
+
+def repeated(cube: np.ndarray) -> np.ndarray:
+    rows, cols = (np.arange(SIDE) % size for size in cube.shape[:2])
+    return np.ascontiguousarray(cube[rows][:, cols])
 
 
 def memory_row(name: str, builds: Sequence[str]) -> list[object]:
@@ -45,8 +50,7 @@ def memory_row(name: str, builds: Sequence[str]) -> list[object]:
     model = place.fit("auto", train, 0).cpu()
     forest = RandomForestClassifier(100, n_jobs=2, random_state=0)
     forest.fit(place.cube[place.where][train], place.y[train])
-    rows, cols = (np.arange(SIDE) % size for size in place.cube.shape[:2])
-    cube = np.ascontiguousarray(place.cube[rows][:, cols])
+    cube = repeated(place.cube)
     pixels = cube.reshape(SIDE**2, -1).astype(np.float32)
     theirs, ours = seconds(partial(forest.predict, pixels)), []
     paths = [{"lanes_of": lambda _, build=build: lanes_of(build)} for build in builds]

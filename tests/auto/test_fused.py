@@ -73,7 +73,7 @@ def test_far_pixels_fade_alike(model):
 def test_blocks_and_threads_leave_no_seam(model, monkeypatch):
     x = image(70, 130)
     whole = model.kernel(x, True)
-    monkeypatch.setattr(fused, "_block", lambda *_: (17, 23))
+    monkeypatch.setattr(fused, "block_size", lambda *_: (17, 23))
     monkeypatch.setattr(fused, "threads_for", lambda _: 3)
     torch.testing.assert_close(model.kernel(x, True), whole, atol=0, rtol=0, equal_nan=True)
 

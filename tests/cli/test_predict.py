@@ -65,8 +65,8 @@ def test_paths_work_as_typed(expected, tmp_path, monkeypatch):
         ]
     )
     np.testing.assert_array_equal(read_raster(Path(odd, "m,1.tif")), expected["a"])
-    np.testing.assert_array_equal(
-        read_raster(Path(odd, "m,1_confidence.tif")), np.load("p.npy").max(-1)
+    np.testing.assert_allclose(
+        read_raster(Path(odd, "m,1_confidence.tif")), np.load("p.npy").max(-1), atol=0.01
     )
 
 

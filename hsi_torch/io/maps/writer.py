@@ -80,7 +80,7 @@ def check_output(path: Path, inputs: Iterable[Path], overwrite: bool) -> list[Pa
 
 
 def companion(out: Path, kind: str) -> Path:
-    """Return where a map's confidence or probabilities go, unless the user says."""
+    """Return where another layer of a map goes, unless the user says."""
     suffix = ".tif" if out.suffix.lower() == ".png" else out.suffix
     return out.with_name(f"{out.stem}_{kind}{suffix}")
 

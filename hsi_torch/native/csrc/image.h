@@ -1,4 +1,5 @@
 /* A third job: all of the default model, from stored pixels to labels. See auto/fused.py.
+ * Its first stages also lead to the distances of novelty/novelty.py.
  *
  * A thread takes a block of the image and goes down it row by row. Each stage lags behind the one
  * before by its reach, and keeps only the rows that are still needed, so the work stays in cache.
@@ -151,6 +152,36 @@ static void write_row(const Job *job, const Strip *s, ptrdiff_t row, ptrdiff_t f
     }
 }
 
+/* Writes the squared distances of `count` pixels of a row of means, from its pixel `from` on. */
+static void measure_row(const Job *job, const Strip *s, ptrdiff_t row, ptrdiff_t from,
+                        ptrdiff_t count, float *out) {
+    const Image *m = &job->image;
+    const float *z = row_of(s->axes.levels + m->depth, row);
+    const float *present = row_of(&s->links.present, row);
+    float *squares = row_of(s->posteriors.levels, 0);
+    for (ptrdiff_t x = 0; x < s->links.span; x += GROUP) {
+        vec lengths[VECTORS] = {0}, *unit = (vec *)s->units;
+        for (int k = 0; k < m->axes; k++, unit += VECTORS)
+            UNROLLED for (int v = 0; v < VECTORS; v++) {
+                unit[v] = AT(z, k * s->links.step + x + v * LANES);
+                lengths[v] = madd(lengths[v], unit[v], unit[v]);
+            }
+        UNROLLED for (int v = 0; v < VECTORS; v++) *unit++ = splat(1);
+        product(m->first, m->hidden, m->axes + 1, (vec *)s->units, (float *)unit, GROUP);
+        vec nearest[VECTORS];
+        UNROLLED for (int v = 0; v < VECTORS; v++) nearest[v] = splat(INFINITY);
+        /* Rounding may leave a square below zero. It is then ordered first, as it should be. */
+        for (int h = 0; h < m->hidden; h++, unit += VECTORS)
+            UNROLLED for (int v = 0; v < VECTORS; v++)
+                nearest[v] = least(nearest[v], unit[v] + lengths[v]);
+        UNROLLED for (int v = 0; v < VECTORS; v++) {
+            const ivec has = (ivec)AT(present, x + v * LANES);
+            AT(squares, x + v * LANES) = (vec)choose(has, (ivec)nearest[v], (ivec)splat(NAN));
+        }
+    }
+    memcpy(out, squares + from, sizeof(float) * (size_t)count);
+}
+
 INLINE ptrdiff_t within(ptrdiff_t place, ptrdiff_t end) {
     return place < 0 ? 0 : place < end ? place : end;
 }
@@ -178,6 +209,11 @@ static ptrdiff_t map_block(const Job *job, Strip *s, ptrdiff_t top, ptrdiff_t le
                      m->depth > m->smoothing ? m->depth : m->smoothing);
         spread_row(&s->links, &s->axes, row);
         if (y - lag < within(top - blur, m->height)) continue;
+        if (m->squares) {
+            measure_row(job, s, row - lag, left - first, right - left,
+                        m->squares + (y - lag) * m->width + left);
+            continue;
+        }
         if (y - lag < m->height) answer_row(job, s, row - lag);
         spread_row(&s->links, &s->posteriors, row - lag);
         if (y - halo >= top)

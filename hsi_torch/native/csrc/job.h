@@ -71,6 +71,9 @@ typedef struct {
     const float *edges;              /* the weight of each squared difference: (guide,) */
     const float *centre, *radial, *first, *second; /* as in auto/student.py */
     float *scores;                                 /* (height, width, C), or NULL */
+    /* With this, (height, width), there is no network: `first` has -2 m and |m|^2 of `hidden`
+     * landmarks m, and the job is the squared distance of the deepest means to the nearest. */
+    float *squares;
 } Image;
 
 typedef struct {

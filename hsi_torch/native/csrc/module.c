@@ -178,36 +178,54 @@ static PyObject *project(PyObject *module, PyObject *args) {
     return result;
 }
 
-/* Points a job at an image and a network. Returns whether their sizes agree. */
-static int assemble_image(Job *job, const Py_buffer *a) {
+/* Points a job at an image and its way to the axes. Returns whether their sizes agree. */
+static int assemble_axes(Job *job, const Py_buffer *a) {
     Image *m = &job->image;
     if (!describe(&a[PIXELS], 3, &job->pixels)) return 0;
     m->height = a[PIXELS].shape[0], m->width = a[PIXELS].shape[1];
     m->row_bytes = a[PIXELS].strides[0], m->col_bytes = a[PIXELS].strides[1];
     const ptrdiff_t count = job->pixels.count = m->height * m->width, bands = a[PIXELS].shape[2];
-    const ptrdiff_t kept = a[MEANS].len / 4, inputs = a[MIDDLE].len / 4;
+    const ptrdiff_t kept = a[MEANS].len / 4;
     if (count < 1 || kept < 1 || kept > bands || m->block_rows < 1 || m->block_cols < 1) return 0;
-    if (m->block_cols > MAX_STRIP || m->smoothing < 0 || m->smoothing > MOST_LEVELS) return 0;
-    if (m->levels < 1 || m->levels >> (MOST_LEVELS + 1) || !(m->levels & 1)) return 0;
-    const ptrdiff_t axes = a[PANELS].len / 4 / kept, hidden = a[FIRST].len / 4 / (inputs + 1);
-    const ptrdiff_t classes = a[SECOND].len / 4 / (inputs + 1 + hidden);
-    job->bands = (int)bands, job->classes = (int)classes, job->labels = a[LABELS].buf;
+    job->bands = (int)bands;
     job->stairs =
         (Staircase){.places = a[PLACES].buf, .centre = a[CENTRE].buf, .scale = a[SCALE].buf};
-    m->kept = (int)kept, m->axes = (int)axes, m->guide = (int)(a[EDGES].len / 4);
-    m->inputs = (int)inputs, m->hidden = (int)hidden;
-    m->depth = 31 - __builtin_clz((unsigned)m->levels);
+    m->kept = (int)kept, m->axes = (int)(a[PANELS].len / 4 / kept);
+    m->guide = (int)(a[EDGES].len / 4);
     m->means = a[MEANS].buf, m->directions = a[PANELS].buf, m->edges = a[EDGES].buf;
-    m->centre = a[MIDDLE].buf, m->radial = a[RADIAL].buf;
-    m->first = a[FIRST].buf, m->second = a[SECOND].buf;
-    m->scores = a[SCORES].len ? a[SCORES].buf : NULL;
     if (a[PLACES].len != 4 * bands || a[CENTRE].len != 4 * bands || a[SCALE].len != 4 * bands)
         return 0;
     for (int j = 0; j < bands; j++)
         if (job->stairs.places[j] < 0 || job->stairs.places[j] > kept) return 0;
-    if (inputs != axes * __builtin_popcount((unsigned)m->levels) || m->guide > axes) return 0;
-    return axes > 0 && classes > 0 && a[RADIAL].len == 4 * inputs && a[LABELS].len == 8 * count &&
+    return m->block_cols <= MAX_STRIP && m->axes > 0 && m->guide <= m->axes;
+}
+
+/* And then at a network. */
+static int assemble_image(Job *job, const Py_buffer *a) {
+    Image *m = &job->image;
+    if (!assemble_axes(job, a) || m->smoothing < 0 || m->smoothing > MOST_LEVELS) return 0;
+    if (m->levels < 1 || m->levels >> (MOST_LEVELS + 1) || !(m->levels & 1)) return 0;
+    const ptrdiff_t count = job->pixels.count, inputs = a[MIDDLE].len / 4;
+    const ptrdiff_t hidden = a[FIRST].len / 4 / (inputs + 1);
+    const ptrdiff_t classes = a[SECOND].len / 4 / (inputs + 1 + hidden);
+    job->classes = (int)classes, job->labels = a[LABELS].buf;
+    m->inputs = (int)inputs, m->hidden = (int)hidden;
+    m->depth = 31 - __builtin_clz((unsigned)m->levels);
+    m->centre = a[MIDDLE].buf, m->radial = a[RADIAL].buf;
+    m->first = a[FIRST].buf, m->second = a[SECOND].buf;
+    m->scores = a[SCORES].len ? a[SCORES].buf : NULL;
+    if (inputs != m->axes * __builtin_popcount((unsigned)m->levels)) return 0;
+    return classes > 0 && a[RADIAL].len == 4 * inputs && a[LABELS].len == 8 * count &&
            (!m->scores || a[SCORES].len == 4 * count * classes);
+}
+
+/* Or at landmarks. The distances of a row wait in the place of one class's posteriors. */
+static int assemble_landmarks(Job *job, const Py_buffer *a) {
+    Image *m = &job->image;
+    if (!assemble_axes(job, a) || m->depth < 0 || m->depth > MOST_LEVELS) return 0;
+    job->classes = 1, m->inputs = m->axes, m->hidden = (int)(a[FIRST].len / 4 / (m->axes + 1));
+    m->first = a[FIRST].buf, m->squares = a[SCORES].buf;
+    return m->hidden > 0 && a[SCORES].len == 4 * job->pixels.count;
 }
 
 static PyObject *map_image(PyObject *module, PyObject *args) {
@@ -228,6 +246,22 @@ static PyObject *map_image(PyObject *module, PyObject *args) {
     return result;
 }
 
+static PyObject *nearest_landmarks(PyObject *module, PyObject *args) {
+    Job job = {0};
+    Image *m = &job.image;
+    Py_buffer a[ARRAYS] = {0};
+    PyObject *pixels, *result = NULL;
+    int lanes, threads;
+    if (!PyArg_ParseTuple(args, "Ow*iinniy*y*y*y*y*y*y*", &pixels, &a[SCORES], &lanes, &threads,
+                          &m->block_rows, &m->block_cols, &m->depth, &a[PLACES], &a[CENTRE],
+                          &a[SCALE], &a[MEANS], &a[PANELS], &a[EDGES], &a[FIRST]))
+        return NULL;
+    if (PyObject_GetBuffer(pixels, &a[PIXELS], PyBUF_RECORDS_RO) == 0)
+        result = finish(&job, assemble_landmarks(&job, a), lanes, threads);
+    for (int i = 0; i < ARRAYS; i++) PyBuffer_Release(&a[i]);
+    return result;
+}
+
 static PyObject *supports(PyObject *module, PyObject *args) {
     int lanes;
     return PyArg_ParseTuple(args, "i", &lanes) ? PyBool_FromLong(build_for(lanes) != NULL) : NULL;
@@ -239,6 +273,7 @@ static PyMethodDef methods[] = {
     {"classify", classify, METH_VARARGS, "Label pixels, and return the work that it took."},
     {"project", project, METH_VARARGS, "Project centred pixels, and perhaps label them by gates."},
     {"map_image", map_image, METH_VARARGS, "Take an image through all of the default model."},
+    {"nearest_landmarks", nearest_landmarks, METH_VARARGS, "Measure the distances of novelty."},
     {"supports", supports, METH_VARARGS, "Whether this CPU runs the build of so many lanes."},
     {"digest", digest, METH_NOARGS, "The CRC-32 of the sources that this was built from."},
     {0},
