@@ -32,7 +32,7 @@ class Outcome:
         """The page goes in a frame, so that its style and the notebook's leave each other alone."""
         page = html.escape(report_html(self._illustrated(), self.metrics))
         style = "width:100%;height:900px;border:0;background:#fff"
-        return f'<iframe title="Report" sandbox srcdoc="{page}" style="{style}"></iframe>'
+        return f'<iframe title="Report" srcdoc="{page}" style="{style}"></iframe>'
 
     @cached_property
     def _figures(self) -> Metrics:
