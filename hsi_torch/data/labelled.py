@@ -117,13 +117,15 @@ class LabelledData:
         sample = Sample.of(x, chosen.codes, legend=self.legend, profile=self.profile)
         if chosen.positions is None:
             return sample
-        images = [_Image(cube, torch.device(device)) for cube in self.cubes]
+        images = [CubeImage(cube, torch.device(device)) for cube in self.cubes]
         groups = torch.as_tensor(chosen.regions, device=device)
         return replace(sample, groups=groups, scene=Scene(images, torch.tensor(chosen.positions)))
 
 
 @dataclass(frozen=True)
-class _Image:
+class CubeImage:
+    """A cube as a `Scene` reads it."""
+
     cube: Cube
     device: torch.device
 

@@ -1,0 +1,1 @@
+"""Where to label next: the points that would teach a model most, or test a map fairly."""
