@@ -58,15 +58,19 @@ if TYPE_CHECKING:
     from hsi_torch.workflows.classifying import classify as classify
     from hsi_torch.workflows.evaluating import evaluate as evaluate
     from hsi_torch.workflows.map import Map as Map
+    from hsi_torch.workflows.points import Points as Points
     from hsi_torch.workflows.run import Run as Run
+    from hsi_torch.workflows.suggesting import suggest as suggest
     from hsi_torch.workflows.training import train as train
 
 _HOMES = {
     # What the commands do
     "Map": "workflows.map",
+    "Points": "workflows.points",
     "Run": "workflows.run",
     "classify": "workflows.classifying",
     "evaluate": "workflows.evaluating",
+    "suggest": "workflows.suggesting",
     "train": "workflows.training",
     # Other functions, and errors
     "InputError": "errors",

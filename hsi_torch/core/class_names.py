@@ -27,6 +27,12 @@ def clean(value: object) -> str:
     return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", text)).split())
 
 
+def as_cell(name: str) -> str:
+    """Keep a spreadsheet from taking a name for a formula."""
+    name = clean(name)
+    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
+
+
 def encode_classes(values: Iterable[object], where: str) -> tuple[np.ndarray, np.ndarray, Legend]:
     """Return which values hold a class, the codes of those, and their names if they are text.
 

@@ -45,7 +45,8 @@ def fit_scene(
     """
     data = labelled_scene(cube, labels, column=label_column, layer=label_layer, zero=label_zero)
     pipeline = as_pipeline(make_model(model) if isinstance(model, str) else model)
-    with pipeline.fitting(data.sample(np.arange(len(data.x)), device)) as features:
+    sample = data.sample(data.weighted(np.arange(len(data.x))), device)
+    with pipeline.fitting(sample) as features:
         pipeline.classifier.fit_sample(features)
     return pipeline
 

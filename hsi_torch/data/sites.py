@@ -1,10 +1,11 @@
 """Labelled pixels of one or more scenes, or the rows of a table, without their spectra."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from hsi_torch.errors import InputError, warn
 from hsi_torch.io.labels import Labels
 
 # Scenes are laid this far apart, so that no pixel is near one of another scene.
@@ -19,11 +20,17 @@ class Sites:
         codes: Class codes, `(N,)`.
         regions: The polygon, point or field of each, `(N,)`. A table's row is its own region.
         positions: Scene number, row and column, `(N, 3)`; None for a table.
+        suggested: Which of them `hsi-suggest` chose, `(N,)`. Those are never tested.
     """
 
     codes: np.ndarray
     regions: np.ndarray
     positions: np.ndarray | None = None
+    suggested: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
+
+    def __post_init__(self) -> None:
+        if not len(self.suggested):
+            object.__setattr__(self, "suggested", np.zeros(len(self), bool))
 
     @classmethod
     def from_codes(cls, codes: np.ndarray) -> "Sites":
@@ -42,6 +49,9 @@ class Sites:
                     for n, labels in enumerate(scenes)
                 ]
             ),
+            np.concatenate(
+                [np.zeros(len(s), bool) if s.suggested is None else s.suggested for s in scenes]
+            ),
         )
 
     @classmethod
@@ -52,6 +62,7 @@ class Sites:
             np.concatenate([part.codes for part in parts]),
             np.concatenate([part.regions for part in parts]),
             np.concatenate(positions) if positions else None,
+            np.concatenate([part.suggested for part in parts]),
         )
 
     def __len__(self) -> int:
@@ -60,7 +71,20 @@ class Sites:
     def select(self, index: np.ndarray) -> "Sites":
         """Return the sites that a mask or an index picks."""
         positions = None if self.positions is None else self.positions[index]
-        return Sites(self.codes[index], self.regions[index], positions)
+        return Sites(self.codes[index], self.regions[index], positions, self.suggested[index])
+
+    def fair(self) -> np.ndarray:
+        """Return which of some test labels may be tested, and tell of the others."""
+        if len(self) and self.suggested.all():
+            raise InputError(
+                "These test labels are suggested points, which lie where a model was in doubt and "
+                "are no fair test. Train on them, and draw others: hsi-suggest purpose=validate."
+            )
+        if count := int(self.suggested.sum()):
+            warn(
+                f"{count:,} suggested points are left out of the test, since they are no fair one."
+            )
+        return ~self.suggested
 
     def nearest(self, others: "Sites") -> np.ndarray:
         """Return, for each pixel, the index of the nearest of `others`."""

@@ -27,9 +27,10 @@ from hsi_torch.io.labels import (
     read_labels,
     share_classes,
 )
+from hsi_torch.io.labels.answers import with_answers
 from hsi_torch.io.labels.labels import NoLabelsError
 from hsi_torch.io.labels.layer import Layer
-from hsi_torch.io.labels.read import label_paths, label_sources
+from hsi_torch.io.labels.read import holds_suggested, label_paths, label_sources
 from hsi_torch.io.labels.shapes import IdleShapesWarning
 from hsi_torch.io.labels.vectors import SUFFIXES, name_files
 from hsi_torch.io.paths import as_address, find_paths
@@ -88,8 +89,14 @@ def read_scenes(config: Mapping[str, Any]) -> LabelledData:
     """Read the labelled pixels of one scene or several, from the keys of `data=scene`."""
     image = _required(config, "image", "scene.hdr")
     labels = label_sources(_required(config, "labels", "fields.gpkg"))
-    cubes = _cubes(image, labels, config)
-    sets = _read(labels, cubes, config)
+    # Suggested points have no say in how many scenes there are, or in which labels each gets.
+    points = [item for item in labels if len(labels) > 1 and holds_suggested(item)]
+    first = [item for item in labels if not any(item is other for other in points)]
+    cubes = _cubes(image, first or labels, config)
+    if len(cubes) > 1 and first and points:
+        sets = _with_points(_read(first, cubes, config), points, cubes, config)
+    else:
+        sets = _read(labels, cubes, config)
     test = label_sources(config["test_labels"]) if _is_given(config.get("test_labels")) else []
     sets = share_classes(sets + (_read(test, cubes, config) if test else []))
     data = LabelledData.from_scenes(cubes, sets[: len(cubes)], sets[len(cubes) :])
@@ -164,6 +171,28 @@ def _read(files: list[Any], cubes: Sequence[Cube], config: Mapping[str, Any]) ->
             f"Got {len(files)} files of labels for {len(cubes)} scenes. Give one for each, in the "
             "same order, or one for all."
         )
+    return _read_for_all(files, cubes, options)
+
+
+def _with_points(
+    sets: list[Labels], points: list[Any], cubes: Sequence[Cube], config: Mapping[str, Any]
+) -> list[Labels]:
+    """Add suggested points to the labels of whichever scenes they lie on."""
+    source = name_files(points)
+    if any(cube.grid.transform is None for cube in cubes):
+        raise InputError(
+            f"Without a georeference, nothing tells which scene the points of {source} belong to. "
+            "Merge them with that scene's labels."
+        )
+    try:
+        found = _read_for_all(points, cubes, label_options(config))
+    except NoLabelsError as error:
+        warn(str(error))
+        return sets
+    return [with_answers(*pair, source) for pair in zip(sets, found, strict=True)]
+
+
+def _read_for_all(files: list[Any], cubes: Sequence[Cube], options: dict[str, Any]) -> list[Labels]:
     found, missed = [], {}
     with warnings.catch_warnings(record=True, action="always") as caught:
         for number, cube in enumerate(cubes):

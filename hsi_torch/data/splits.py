@@ -21,6 +21,8 @@ _FEWEST_TRAINING_PIXELS = 3
 class Split:
     """A rule that divides labelled pixels, class by class. Every class always trains.
 
+    So does every suggested point, with any region that it lies in.
+
     Args:
         kind: `random` pixels, whole `regions`, square `blocks`, or `none` to train on all.
         train: Training pixels of each class: a share (below 1) or a count. None takes all
@@ -71,6 +73,8 @@ class Split:
             return [(np.arange(len(sites)), np.arange(0))]
         if self.kind != "random" and sites.positions is None:
             raise InputError(f"A table has no positions to make {self.kind} of. Use split=random.")
+        if sites.suggested.any():
+            return self._around_suggested(sites, seed, legend or Legend())
         classes = _by_value(sites.codes)
         units = self._units(sites)
         lone = [] if self.kind == "random" else [c for c in classes if np.ptp(units[c]) == 0]
@@ -89,6 +93,28 @@ class Split:
                 "Label more, ask for fewer folds or a smaller buffer, or use split=none."
             )
         self._warn(sites, [test for _, test in pairs], lone, legend or Legend())
+        return pairs
+
+    def _around_suggested(
+        self, sites: Sites, seed: int, legend: Legend
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Split the other labels as if they were alone, and add the suggested ones to training."""
+        kept = sites.suggested
+        if self.kind == "regions":
+            kept = np.isin(sites.regions, sites.regions[kept])
+        free, taught = np.flatnonzero(~kept), np.flatnonzero(kept)
+        pairs = self(sites.select(free), seed, legend) if len(free) else []
+        clear = np.ones(len(sites), bool)
+        if self.kind == "blocks":
+            clear = ~sites.near(sites.select(taught), self.buffer)
+        pairs = [(np.union1d(free[a], taught), free[b][clear[free[b]]]) for a, b in pairs]
+        if not pairs or not all(len(test) for _, test in pairs):
+            raise InputError(
+                "Suggested points only train, which leaves no pixel to test on. Give the first "
+                "labels too, or data.test_labels, or use split=none."
+            )
+        if len(untested := np.setdiff1d(sites.codes, sites.codes[free])):
+            warn(f"Only suggested points hold {list_classes(untested, legend)}: none is tested.")
         return pairs
 
     def _warn(

@@ -41,12 +41,11 @@ def score_map(
     """
     if image and image.shape[:2] != class_map.shape[:2]:
         raise InputError(f"{image.name} is not the size of the map. Leave out image.")
+    labels = labels.select(Sites.from_labels(labels).fair())
     class_map, grid = with_implied_nodata(class_map), class_map.grid
     has_zero = _zero_is_class(class_map, labels, zero)
     sizes = _class_sizes(class_map, has_zero)
-    legend = _legend(class_map, has_zero)
-    # A code that the map does not name must not be handed to one of the labels' names.
-    legend = legend.complete([*sizes, *legend.names])
+    legend = _legend(class_map, sizes, has_zero)
     (labels,) = share_classes([labels], legend)
     check_shared_classes(labels.codes, [*sizes, *legend.names], labels.legend, class_map.name)
     warn_of_unscored_zero(labels, [*sizes, *legend.names], class_map.name)
@@ -62,6 +61,14 @@ def score_map(
         codes = _codes_at(rival, labels, grid, _zero_is_class(rival, labels, zero))
         results = replace(results, rival=(rival.name, _by_name(codes, rival, labels)))
     return replace(results, areas=_areas(results, sizes, grid)) if areas else results
+
+
+def mapped_classes(class_map: Cube, zero: str | None) -> tuple[Cube, Counter[int], Legend]:
+    """Return a map as `score_map` reads it, the pixels of each of its classes, and their names."""
+    class_map = with_implied_nodata(class_map)
+    has_zero = _zero_is_class(class_map, None, zero)
+    sizes = _class_sizes(class_map, has_zero)
+    return class_map, sizes, _legend(class_map, sizes, has_zero)
 
 
 def check_shared_classes(codes: np.ndarray, known: list[int], legend: Legend, name: str) -> None:
@@ -86,10 +93,10 @@ def warn_of_unscored_zero(labels: Labels, known: list[int], name: str) -> None:
         )
 
 
-def _zero_is_class(class_map: Cube, labels: Labels, setting: str | None) -> bool:
+def _zero_is_class(class_map: Cube, labels: Labels | None, setting: str | None) -> bool:
     """In most maps 0 means unclassified, declared or not."""
     named = named_zero(class_map)
-    if 0 in labels.codes:
+    if labels and 0 in labels.codes:
         return named is not False or class_map.legend.names.get(0) == labels.legend.names.get(0)
     if named is not None:
         return named
@@ -99,10 +106,11 @@ def _zero_is_class(class_map: Cube, labels: Labels, setting: str | None) -> bool
     return verdict.is_class
 
 
-def _legend(class_map: Cube, has_zero: bool) -> Legend:
+def _legend(class_map: Cube, sizes: Counter[int], has_zero: bool) -> Legend:
     blank = {class_map.nodata, None if has_zero else 0}
     names = {code: name for code, name in class_map.legend.names.items() if code not in blank}
-    return Legend(names, class_map.legend.colours)
+    # A code that the map does not name must not be handed to one of the labels' names.
+    return Legend(names, class_map.legend.colours).complete([*sizes, *names])
 
 
 def _class_sizes(class_map: Cube, has_zero: bool) -> Counter[int]:
@@ -141,7 +149,7 @@ def _by_name(codes: np.ndarray, rival: Cube, labels: Labels) -> np.ndarray:
 def _areas(results: Results, sizes: Counter[int], grid: Grid) -> tuple[Areas, str]:
     test, matrix = results.pooled.test, results.confusion(results.pooled).matrix
     mapped = np.array([sizes[code] for code in results.classes.tolist()], dtype=np.float64)
-    if len(thin := results.classes[(mapped > 0) & (matrix.sum(axis=0) < 2)]):
+    if len(thin := results.classes[matrix.sum(axis=0) < np.minimum(mapped, 2)]):
         raise InputError(
             "Area estimates need two or more sample points in each class of the map, and "
             f"{list_classes(thin, results.legend)} got fewer. Sample more, or leave out areas."

@@ -5,7 +5,7 @@ import platform
 import shutil
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -50,6 +50,20 @@ def atomic_folder(folder: str | os.PathLike[str], *, last: str | None = None) ->
             f"Cannot write {folder / (last or '')}: {error.strerror or error}. "
             "Free some space, or choose a folder that you can write to."
         ) from error
+
+
+def check_replaceable(
+    path: Path, files: Iterable[Path], inputs: Iterable[Path], overwrite: bool
+) -> None:
+    """Refuse an output whose `files` exist. `overwrite` allows it, unless one is an input."""
+    existing = [file for file in files if file.exists()]
+    for source in inputs:
+        if any(source.exists() and file.samefile(source) for file in existing):
+            raise InputError(
+                f"Writing {path} would replace the input {source}. Choose another name."
+            )
+    if existing and not overwrite:
+        raise InputError(f"{existing[0]} exists. Choose another name, or give overwrite=true.")
 
 
 def _publish(staging: Path, folder: Path, last: str | None) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hsi_torch.core.class_names import clean
+from hsi_torch.core.class_names import as_cell
 from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError, warn
 from hsi_torch.evaluation.metrics import HEADLINES, Metrics
@@ -55,7 +55,7 @@ def write_sweep(
             table.writerow(["model", "train", "runs", "train_pixels", *titles])
             for group in groups:
                 figures = [value for pair in group.figures.values() for value in pair]
-                name = _as_text(group.model)
+                name = as_cell(group.model)
                 table.writerow([name, group.train, group.runs, group.train_pixels, *figures])
     return groups
 
@@ -141,9 +141,3 @@ def _plot(groups: list[Group]) -> Plot:
             axes.set(xlabel="Overall accuracy (%)", ylim=(0.5 - len(models), 0.5))
         axes.grid()
     return plot
-
-
-def _as_text(name: str) -> str:
-    """Keep a spreadsheet from taking a name for a formula."""
-    name = clean(name)
-    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name

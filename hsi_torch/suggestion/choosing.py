@@ -13,7 +13,6 @@ from hsi_torch.suggestion.covering import cover
 from hsi_torch.suggestion.doubts import Doubts
 from hsi_torch.suggestion.view import wide_view
 
-MOST_POINTS = 1000
 _CANDIDATES = 2048
 _LABELLED = 4096
 
@@ -32,7 +31,7 @@ def choose(
     count: int,
     seed: int,
 ) -> np.ndarray:
-    """Return the best of the pixels of `doubts`, in order.
+    """Return the places in `doubts` of up to `count` pixels, the best first.
 
     Args:
         bands: A mask of those to look at, on the device that is to do the work.
@@ -47,5 +46,5 @@ def choose(
     features, purity = wide_view(scene)
     x, known = features.float().tensor_split([len(doubts.pixels)])
     doubt, area = (x.new_tensor(values) for values in (doubts.doubt, doubts.area))
-    chosen = cover(x, doubt, area, purity[: len(x)].float(), known[has_data(known)], count)
-    return doubts.pixels[chosen.numpy(force=True)]
+    known, purity = known[has_data(known)], purity[: len(x)].float()
+    return cover(x, doubt, area, purity, known, min(count, len(x))).numpy(force=True)

@@ -15,9 +15,10 @@ _LEAST_WEIGHT = 0.1  # a model may be sure of cover that it has never seen
 
 
 class Doubts(NamedTuple):
-    """Some pixels, as row × width + column; the doubt at each; how many pixels each stands for."""
+    """Pixels, as row × width + column, with their classes, their doubt and the area of each."""
 
     pixels: np.ndarray
+    codes: np.ndarray
     doubt: np.ndarray
     area: np.ndarray
 
@@ -26,14 +27,15 @@ class DoubtSampler:
     """Keeps `size` of the pixels that a model has scored, window by window.
 
     Args:
-        excluded: The pixels that must not be drawn, ascending.
+        excluded: The pixels that must not be drawn.
     """
 
-    layers = ("confidence", "probabilities")
+    layers = ("class", "confidence", "probabilities")
 
     def __init__(self, size: int, width: int, excluded: np.ndarray, seed: int) -> None:
         self._size, self._width, self._excluded, self._seed = size, width, excluded, seed
-        self._pixels, self._doubt, self._priority = np.arange(0), np.empty(0), np.empty(0)
+        # The priority, number, class and doubt of each pixel that is kept, and of the next.
+        self._kept = [np.empty(0), np.arange(0), np.arange(0), np.empty(0)]
 
     def add(self, rows: slice, cols: slice, layers: dict[str, np.ndarray]) -> None:
         """Take a window of the map's `layers`."""
@@ -43,19 +45,21 @@ class DoubtSampler:
         priority = (doubt + _LEAST_WEIGHT) / lots(pixels, self._seed)
         new = np.flatnonzero(priority > self._threshold)
         new = new[~np.isin(pixels[new], self._excluded)]
-        pixels, doubt = np.r_[self._pixels, pixels[new]], np.r_[self._doubt, doubt[new]]
-        priority = np.r_[self._priority, priority[new]]
-        kept = np.argsort(-priority)[: self._size + 1]
-        self._pixels, self._doubt, self._priority = pixels[kept], doubt[kept], priority[kept]
+        found = priority, pixels, layers["class"][scored], doubt
+        joined = [np.r_[old, values[new]] for old, values in zip(self._kept, found, strict=True)]
+        best = np.argsort(-joined[0])[: self._size + 1]
+        self._kept = [values[best] for values in joined]
 
     def drawn(self) -> Doubts:
         """Return the sample, which is every pixel if there were no more than `size`."""
-        pixels, doubt = self._pixels[: self._size], self._doubt[: self._size]
-        return Doubts(pixels, doubt, np.maximum(1, self._threshold / (doubt + _LEAST_WEIGHT)))
+        _, pixels, codes, doubt = (values[: self._size] for values in self._kept)
+        area = np.maximum(1, self._threshold / (doubt + _LEAST_WEIGHT))
+        return Doubts(pixels, codes, doubt, area)
 
     @property
     def _threshold(self) -> float:
-        return float(self._priority[-1]) if len(self._priority) > self._size else 0.0
+        priority = self._kept[0]
+        return float(priority[-1]) if len(priority) > self._size else 0.0
 
 
 def _doubt(confidence: np.ndarray, probabilities: np.ndarray) -> np.ndarray:

@@ -13,7 +13,6 @@ from hsi_torch.io.cubes import Cube
 from hsi_torch.io.labels.alignment import aligned_blocks
 from hsi_torch.suggestion.lots import lots, pixel_numbers
 
-MOST_POINTS = 100_000
 _FEWEST, _FLOOR = 2, 50  # a variance needs the first, and Olofsson et al. advise the second
 
 

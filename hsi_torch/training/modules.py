@@ -132,7 +132,9 @@ class PipelineFit(LightningModule):
         self.unfinished = ExitStack()  # holds `Pipeline.fitting` open between Lightning's hooks
 
     def setup(self, stage: str) -> None:
-        sample = self.data.sample(self.pixels, self.trainer.strategy.root_device)
+        sample = self.data.sample(
+            self.data.weighted(self.pixels), self.trainer.strategy.root_device
+        )
         with self._stages():
             self.features = self.unfinished.enter_context(self.model.fitting(sample))
             self._start()

@@ -48,7 +48,7 @@ def evaluate(found: Any, labels: Any, **settings: Any) -> Evaluation:
     config["model"] = config.pop("model_file")
     for key in settings:
         check_choice("setting", key, config.keys() - {"map", "model", "labels", "table"})
-    if not _is_model(found):
+    if not is_model(found):
         config |= {"map": found, "labels": labels}
     else:
         config |= {"model": found, "table" if settings.get("image") is None else "labels": labels}
@@ -74,7 +74,8 @@ def evaluate_as_configured(config: Config) -> Evaluation:
     return evaluation
 
 
-def _is_model(found: Any) -> bool:
+def is_model(found: Any) -> bool:
+    """Tell a model, a `Run` or the path of either from a map."""
     if isinstance(found, str | os.PathLike):
         path = Path(os.path.expanduser(found))  # noqa: PTH111 (pathlib raises for "~typo")
         return path.suffix == ".safetensors" or (path / "model.safetensors").exists()
@@ -83,20 +84,21 @@ def _is_model(found: Any) -> bool:
 
 def _evaluate_map(config: Config) -> Results:
     found, image, rival = config["map"], config["image"], config["compare"]
-    class_map = _as_raster(found, config.get("nodata") if image is None else None)
+    class_map = as_raster(found, config.get("nodata") if image is None else None)
     if image is not None:
         image = open_image(image, Reading.of(config, labels=class_map.grid))
     return score_map(
         class_map,
         read_labels(config["labels"], class_map.grid, **label_options(config)),
         image=found.image if image is None and isinstance(found, Map) else image,
-        rival=None if rival is None else _as_raster(rival),
+        rival=None if rival is None else as_raster(rival),
         areas=config["areas"],
         zero=config.get("label_zero"),
     )
 
 
-def _as_raster(found: Any, nodata: Any = None) -> Cube:
+def as_raster(found: Any, nodata: Any = None) -> Cube:
+    """Open a `Map`, or a class map from any tool."""
     source = found.raster() if isinstance(found, Map) else found
     return open_image(source, Reading(nodata=nodata, one_band=True))
 

@@ -12,6 +12,7 @@ from hsi_torch.bands.bands import Bands
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.profile import BandProfile
 from hsi_torch.data.labelled import LabelledData
+from hsi_torch.data.sites import Sites
 from hsi_torch.errors import InputError
 from hsi_torch.evaluation import Results, SceneMaps
 from hsi_torch.evaluation.map_scoring import check_shared_classes, warn_of_unscored_zero
@@ -52,6 +53,7 @@ def _scene(model: Classifier, config: Mapping[str, Any]) -> tuple[LabelledData, 
         model, config["image"], Reading.of(config, labels=grid), config["adapt"], config["resample"]
     )
     labels = read_labels(config["labels"], cube.grid, **label_options(config))
+    labels = labels.select(Sites.from_labels(labels).fair())
     warn_of_unscored_zero(labels, model.classes.tolist(), "the model")
     return LabelledData.from_scenes([cube], share_classes([labels], _legend(model))), cube
 

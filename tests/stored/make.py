@@ -71,7 +71,7 @@ def interface():
         for place, argument in enumerate(named):
             by_place = argument.kind != argument.KEYWORD_ONLY and not name.startswith("kind")
             lines.add(f"{name}: {argument.name}" + f" at {place}" * by_place)
-    for command in ("train", "predict", "evaluate"):
+    for command in ("train", "predict", "evaluate", "suggest"):
         lines |= {f"hsi-{command} {key}" for key in composed(command, []) if key != "hydra"}
     for group in ("data", "model", "split", "trainer", "logger", "experiment"):
         for name in choices(group):

@@ -8,10 +8,12 @@ import numpy as np
 from hsi_torch.core.class_names import clean
 from hsi_torch.errors import InputError, suggest, warn
 from hsi_torch.io.labels.layer import Layer
+from hsi_torch.io.labels.marks import MARKS, has_marks, is_mark, marked
 from hsi_torch.io.tables.headings import is_class_name
 
 LAYER = "layer"  # as label_column, the name of each shape's layer or file
 _IDS = ("id", "fid", "gid", "objectid", "ogc_fid", "pk_uid", "globalid")
+_SHAPEFILE_NAME = 10  # characters
 _TITLES = ("name", "description")
 # What Google Earth calls a shape that was not given a name.
 _UNTITLED = re.compile(r".*(untitled|sans titre|unbenannt|sin título|sem título).*", re.I)
@@ -19,12 +21,7 @@ _UNTITLED = re.compile(r".*(untitled|sans titre|unbenannt|sin título|sem títul
 
 def class_values(layers: Sequence[Layer], column: str | None) -> tuple[list[np.ndarray], str]:
     """Return the class of every shape of each layer, and what the user would call that field."""
-    if column is not None:
-        chosen = _named_field(layers, str(column))
-    elif len(layers) == 1:
-        chosen = [_only_field(layers[0])]
-    else:
-        chosen = _telling_field(layers)
+    chosen = _class_fields(layers, column)
     values = [
         layer.fields[field] if field else np.full(len(layer.shapes), layer.name, dtype=object)
         for layer, field in zip(layers, chosen, strict=True)
@@ -32,10 +29,50 @@ def class_values(layers: Sequence[Layer], column: str | None) -> tuple[list[np.n
     return values, next(filter(None, chosen), LAYER)
 
 
+def answer_field(layer: Layer, column: str | None) -> str | None:
+    """Return the field for the class in a layer from `hsi-suggest`; None if all are empty.
+
+    Args:
+        column: That of the other labels, which this layer need not have.
+    """
+    if column is not None:
+        column = str(column)
+        if is_mark(column):
+            raise InputError(f"{column} is written by hsi-suggest, and is never the class.")
+        if found := _find(layer, column) or _find(layer, column[:_SHAPEFILE_NAME]):
+            return found
+    fields = [field for field in layer.fields if is_class_name(field)] or _fitting(layer)
+    if len(fields) > 1:
+        # The class comes first, and a user adds fields after it. But a merged layer has any order.
+        if not marked(layer, MARKS).all():
+            raise _several(layer, fields)
+        fields = [field for field in fields if field in _fitting(layer)] or fields
+    return fields[0] if fields else None
+
+
+def class_field(layers: Sequence[Layer], column: str | None) -> tuple[str, np.dtype] | None:
+    """Return the name and the type of the field that holds the class, if one does."""
+    drawn = [layer for layer in layers if not has_marks(layer)]
+    chosen = _class_fields(drawn, column) if drawn else [answer_field(x, column) for x in layers]
+    for layer, field in zip(drawn or layers, chosen, strict=True):
+        if field:
+            values = layer.fields[field]
+            if values.dtype.kind == "f" and np.isnan(values).any():  # whole numbers, with nulls
+                return field, np.dtype(np.int64)
+            return field, values.dtype if values.dtype.kind in "iuf" else np.dtype(object)
+    return None
+
+
 def is_one_class(layer: Layer) -> bool:
     """Return whether a layer is named for its class: no field says anything else."""
     values = [_distinct(layer, field) for field in _fitting(layer)]
     return not values or any({v.casefold() for v in vs} == {layer.name.casefold()} for vs in values)
+
+
+def _class_fields(layers: Sequence[Layer], column: str | None) -> Sequence[str | None]:
+    if column is not None:
+        return _named_field(layers, str(column))
+    return [_only_field(layers[0])] if len(layers) == 1 else _telling_field(layers)
 
 
 def _named_field(layers: Sequence[Layer], column: str) -> list[str | None]:
@@ -133,7 +170,7 @@ def _fitting(layer: Layer) -> list[str]:
     return [
         field
         for field, values in layer.fields.items()
-        if field.casefold() not in _IDS and _may_be_classes(values) and _filled(values)
+        if field.casefold() not in (*_IDS, *MARKS) and _may_be_classes(values) and _filled(values)
     ]
 
 

@@ -15,20 +15,26 @@ def join_labels(sets: list[Labels], names: list[str], source: str) -> Labels:
     """Return the labels of all files as one set. `names` are the files', without a suffix."""
     if len(sets) == 1:
         return sets[0]
-    sets = share_classes(_named_by_file(sets, names) if _are_stencils(sets) else sets)
-    shape = sets[0].shape
-    starts = np.cumsum([0, *(labels.regions.max() + 1 for labels in sets[:-1])])
+    sets = _named_by_file(sets, names) if _are_stencils(sets) else sets
+    return merged(share_classes(sets), source)
+
+
+def merged(sets: list[Labels], source: str) -> Labels:
+    """Return labels that already share their classes as one set."""
+    starts = np.cumsum([0, *(labels.regions.max(initial=0) + 1 for labels in sets[:-1])])
     joined = assemble(
-        np.concatenate([labels.rows * shape[1] + labels.cols for labels in sets]),
+        np.concatenate([labels.pixels for labels in sets]),
         np.concatenate([labels.codes for labels in sets]),
         np.concatenate(
             [labels.regions + start for labels, start in zip(sets, starts, strict=True)]
         ),
-        shape,
+        sets[0].shape,
         sets[0].legend,
         named=all(labels.named for labels in sets),
         source=source,
     )
+    if chosen := [s.pixels[s.suggested] for s in sets if s.suggested is not None]:
+        joined = replace(joined, suggested=np.isin(joined.pixels, np.concatenate(chosen)))
     return replace(joined, zero_assumed=any(labels.zero_assumed for labels in sets))
 
 

@@ -25,6 +25,7 @@ class Labels:
         legend: Whatever names and colours the file gave.
         named: The file gave names only, so the codes are ours and `share_classes` may change them.
         zero_assumed: Pixels of 0 were left out as unlabelled, though nobody said that they are.
+        suggested: Which pixels `hsi-suggest` chose, and so are no fair test; None if none.
     """
 
     rows: np.ndarray
@@ -35,6 +36,12 @@ class Labels:
     legend: Legend = field(default_factory=Legend)
     named: bool = False
     zero_assumed: bool = False
+    suggested: np.ndarray | None = None
+
+    @property
+    def pixels(self) -> np.ndarray:
+        """Row × width + column of each, ascending."""
+        return self.rows * self.shape[1] + self.cols
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -47,6 +54,7 @@ class Labels:
             cols=self.cols[mask],
             codes=self.codes[mask],
             regions=self.regions[mask],
+            suggested=None if self.suggested is None else self.suggested[mask],
         )
 
     def with_classes(self, codes: np.ndarray, legend: Legend) -> "Labels":

@@ -10,6 +10,7 @@ from hsi_torch.core.class_names import MISSING
 from hsi_torch.core.progress import silence
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.labels.layer import Layer
+from hsi_torch.io.labels.marks import is_mark
 from hsi_torch.io.tables import columns, headings
 from hsi_torch.io.tables.numbers import decimal_mark, read_number
 from hsi_torch.io.tables.sheet import Row, Sheet, open_sheet
@@ -77,7 +78,7 @@ def _locate(sheet: Sheet) -> tuple[str, list[int]]:
 def _fields(sheet: Sheet, places: list[int], label_column: str | None) -> list[int]:
     """Return the columns that could be the class, as a table of spectra would have it."""
     others = [i for i, name in enumerate(sheet.names) if i not in places and name]
-    if label_column is not None:
+    if label_column is not None or any(map(is_mark, sheet.names)):
         return others
     sample = sheet.sample()
     others = [i for i in others if not headings.axis(sheet.names[i])]

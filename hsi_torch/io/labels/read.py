@@ -1,7 +1,7 @@
 """One reader for every kind of labels."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,14 @@ from hsi_torch.io.cubes.array import as_array
 from hsi_torch.io.envi.files import distinct_rasters
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import vectors
+from hsi_torch.io.labels.answers import read_answers, with_answers
 from hsi_torch.io.labels.envi_regions import read_region_text, read_region_xml
+from hsi_torch.io.labels.fields import class_field
 from hsi_torch.io.labels.held import as_layer, is_shapes, open_labels
 from hsi_torch.io.labels.joining import join_labels
 from hsi_torch.io.labels.labels import Labels, NoLabelsError
 from hsi_torch.io.labels.layer import Layer
+from hsi_torch.io.labels.marks import has_marks, marked
 from hsi_torch.io.labels.rasters import read_raster
 from hsi_torch.io.labels.zero import stated_zero
 from hsi_torch.io.paths import Address, as_address, find_paths, is_zarr
@@ -60,27 +63,40 @@ def read_labels(
     """
     stated_zero(zero)
     sources = label_sources(source)
-    sets, names, missed = [], [], []
-    shaped = [item for item in sources if vectors.holds_shapes(item)]
-    rest = [[item] for item in sources if not vectors.holds_shapes(item)]
+    missed: list[NoLabelsError] = []
+
+    def attempt(read: Callable[..., Labels], *arguments: Any) -> Labels | None:
+        try:
+            return read(*arguments)
+        except NoLabelsError as error:
+            missed.append(error)
+            return None
+
     try:
-        for number, group in enumerate([shaped] * bool(shaped) + rest, start=1):
-            try:
-                sets.append(
-                    vectors.read_vectors(group, grid, column, layer)
-                    if group is shaped
-                    else _read_one(group[0], grid, variable, zero)
-                )
-                names.append(Path(vectors.name_of(group[0], number)).stem)
-            except NoLabelsError as error:
-                missed.append(error)
+        layers = vectors.label_layers(sources, layer, column)
+        drawn, asked = ([x for x in layers if has_marks(x) == ours] for ours in (False, True))
+        rest = [item for item in sources if not vectors.holds_shapes(item)]
+        found = (
+            [(drawn[0].path, attempt(vectors.read_vectors, drawn, grid, column))] if drawn else []
+        )
+        found += [(item, attempt(_read_one, item, grid, variable, zero)) for item in rest]
     except OSError as error:
         raise InputError(f"Cannot read the labels {error.filename}: {error.strerror}.") from error
-    if not sets:
+    answers = None
+    if asked:
+        with silence():
+            field = class_field(drawn, column) if drawn else None
+        answers = attempt(read_answers, asked, grid, field[0] if field else column)
+    sets = [labels for _, labels in found if labels]
+    if not sets and not answers:
         raise missed[0]
     for miss in missed:
         warn(str(miss))
-    return join_labels(sets, names, vectors.name_files(sources))
+    if answers and not sets:
+        return answers
+    names = [Path(vectors.name_of(x, n)).stem for n, (x, read) in enumerate(found, 1) if read]
+    first = join_labels(sets, names, vectors.name_files(sources))
+    return with_answers(first, answers, vectors.name_layers(asked)) if answers else first
 
 
 def label_options(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -132,6 +148,14 @@ def label_paths(sources: Sequence[Any]) -> list[Path]:
             with silence(), suppress(InputError):
                 paths += open_labels(item)[0].paths
     return paths
+
+
+def holds_suggested(source: Any) -> bool:
+    """Return whether one of `label_sources` is a file of suggested points."""
+    with silence(), suppress(InputError, OSError):  # reading it will say what is wrong
+        if vectors.holds_shapes(source):
+            return all(marked(layer).any() for layer in vectors.read_layers(source))
+    return False
 
 
 def _is_whole(item: Any) -> bool:

@@ -16,6 +16,7 @@ from hsi_torch.io.labels.json_files import read_json
 from hsi_torch.io.labels.kml import read_kml
 from hsi_torch.io.labels.labels import Labels
 from hsi_torch.io.labels.layer import Layer
+from hsi_torch.io.labels.marks import has_marks, marked
 from hsi_torch.io.labels.ogr import read_ogr
 from hsi_torch.io.labels.placing import as_pixels, fit_only_as_pixels, to_pixel_frame
 from hsi_torch.io.labels.points import read_points
@@ -45,24 +46,31 @@ def holds_shapes(path: Any) -> bool:
     return suffix in SUFFIXES or (suffix in TABLES and not is_region_text(path))
 
 
-def read_vectors(
-    paths: Sequence[Path | Layer], grid: Grid, column: str | None, layer: Any
-) -> Labels:
-    """Reproject shapes onto the grid, with the classes that a field or their layer's name gives."""
+def label_layers(sources: Sequence[Any], layer: Any, column: str | None) -> list[Layer]:
+    """Return the layers to take of those sources of labels that hold shapes."""
     layers = []
-    for path in paths:
-        found = read_layers(path, layer, column)
+    for path in filter(holds_shapes, sources):
+        try:
+            found = read_layers(path, layer, column)
+        except InputError:  # the choice of a layer was meant for the other files
+            if not listed(layer) or len(found := read_layers(path)) > 1 or not has_marks(found[0]):
+                raise
         if not listed(layer):
-            _check_layers_are_classes(found, column)
+            _check_layers_are_classes([one for one in found if not marked(one).all()], column)
         layers += found
+    return layers
+
+
+def read_vectors(layers: Sequence[Layer], grid: Grid, column: str | None) -> Labels:
+    """Reproject shapes onto the grid, with the classes that a field or their layer's name gives."""
     values, field = class_values(layers, column)
-    source = name_files(paths)
+    source = name_layers(layers)
     everything = [value for part in values for value in part.tolist()]
     present, codes, legend = encode_classes(everything, f"Field {field!r} of {source}")
     if not present.all():
         warn(f"{(~present).sum():,} shapes in {source} have no {field!r}, and are left out.")
     kept = np.split(present, np.cumsum([len(part) for part in values])[:-1])
-    shapes = [_place(one, keep, grid) for one, keep in zip(layers, kept, strict=True) if keep.any()]
+    shapes = [place(one, keep, grid) for one, keep in zip(layers, kept, strict=True) if keep.any()]
     named = bool(legend.names)
     return rasterise(np.concatenate(shapes), codes, grid, legend, named=named, source=source)
 
@@ -72,7 +80,7 @@ def read_shapes(path: Path | Layer, grid: Grid) -> np.ndarray:
     layers = read_layers(path)
     if len(layers) > 1:
         warn(f"All layers of {path.name} are used: {', '.join(layer.name for layer in layers)}.")
-    return np.concatenate([_place(layer, slice(None), grid) for layer in layers])
+    return np.concatenate([place(layer, slice(None), grid) for layer in layers])
 
 
 def read_layers(path: Path | Layer, layer: Any = None, column: str | None = None) -> list[Layer]:
@@ -98,19 +106,29 @@ def name_files(paths: Sequence[Any]) -> str:
     return " + ".join(names if len(names) <= 3 else [names[0], f"{len(names) - 1} other files"])
 
 
+def name_layers(layers: Sequence[Layer]) -> str:
+    """Return what messages call the files of some layers."""
+    return name_files(list(dict.fromkeys(layer.path for layer in layers)))
+
+
 def _check_layers_are_classes(layers: list[Layer], column: str | None) -> None:
     """Layers may be years or training and test sets, which must not be joined unasked."""
+    if len(layers) < 2:
+        return
     path = layers[0].path
     is_folders = path.suffix.lower() in _KML
-    if len(layers) > 1 and not (is_folders or column == LAYER or all(map(is_one_class, layers))):
+    if not (is_folders or column == LAYER or all(map(is_one_class, layers))):
         raise InputError(
             f"{path.name} has several layers: {', '.join(layer.name for layer in layers)}. Choose "
             "one with label_layer, or join several: label_layer=[a,b], or label_layer=* for all."
         )
 
 
-def _place(layer: Layer, chosen: np.ndarray | slice, grid: Grid) -> np.ndarray:
+def place(layer: Layer, chosen: np.ndarray | slice, grid: Grid) -> np.ndarray:
+    """Return some of a layer's shapes, with x as column and y as row."""
     shapes = _finite(layer.shapes[chosen])
+    if grid.transform is None and has_marks(layer) and _any_centred(layer.shapes):
+        return as_pixels(shapes)  # whatever CRS the format or QGIS has given them
     if layer.picture is None:
         unstated = not layer.crs and layer.path.suffix.lower() not in TABLES
         if unstated and fit_only_as_pixels(shapes, grid):
@@ -124,6 +142,12 @@ def _place(layer: Layer, chosen: np.ndarray | slice, grid: Grid) -> np.ndarray:
             "picture of the image's own size."
         )
     return _from_north_up(shapes, grid, layer.source) if all(layer.picture) else shapes
+
+
+def _any_centred(shapes: np.ndarray) -> bool:
+    import shapely
+
+    return bool((shapely.get_coordinates(shapes) % 1 == 0.5).all(axis=1).any())
 
 
 def _from_north_up(shapes: np.ndarray, grid: Grid, source: str) -> np.ndarray:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from hsi_torch.errors import InputError
-from hsi_torch.io.atomic import atomic_file
+from hsi_torch.io.atomic import atomic_file, check_replaceable
 from hsi_torch.io.maps.envi import Envi
 from hsi_torch.io.maps.format import Format
 from hsi_torch.io.maps.geotiff import GeoTiff
@@ -68,14 +68,7 @@ def create_raster(path: str | os.PathLike[str], layout: Layout) -> Iterator[Rast
 def check_output(path: Path, inputs: Iterable[Path], overwrite: bool) -> list[Path]:
     """Return the files of a raster at `path`, having checked that they may be written."""
     files = _format(path).files(path)
-    existing = [file for file in files if file.exists()]
-    for source in inputs:
-        if any(source.exists() and file.samefile(source) for file in existing):
-            raise InputError(
-                f"Writing {path} would replace the input {source}. Choose another name."
-            )
-    if existing and not overwrite:
-        raise InputError(f"{existing[0]} exists. Choose another name, or give overwrite=true.")
+    check_replaceable(path, files, inputs, overwrite)
     return files
 
 
