@@ -1,4 +1,8 @@
-"""Showing progress: a bar in a notebook or on a terminal, and lines in a command's log."""
+"""Showing progress: a bar in a notebook or on a terminal, and lines in a command's log.
+
+A program that runs a command, as the QGIS plugin does, sets `HSI_TORCH_PROGRESS=lines`. Standard
+error then gets lines such as `Progress: 3/10 Mapping`, with `0/0` where the steps are not counted.
+"""
 
 import html
 import os
@@ -48,7 +52,9 @@ def showing_progress(logged: bool = False) -> Iterator[None]:
     Args:
         logged: Where no bar can be drawn, `say` each stage.
     """
-    if _in_notebook():
+    if is_narrated() and os.environ.get("HSI_TORCH_PROGRESS") == "lines":
+        shown = _counted_lines()
+    elif _in_notebook():
         shown = _notebook_bar()
     elif sys.stderr and sys.stderr.isatty() and is_first_rank():
         shown = _terminal_bar()
@@ -120,5 +126,20 @@ def _log_lines(logged: bool) -> Iterator[Listener]:
         if logged and stage != last:
             say(f"  {stage}")
         last = stage
+
+    yield show
+
+
+@contextmanager
+def _counted_lines() -> Iterator[Listener]:
+    """A line for each stage, and for each hundredth of it."""
+    last = None
+
+    def show(stage: str, done: int, total: int | None) -> None:
+        nonlocal last
+        place = stage, 100 * done // total if total else 0
+        if place != last:
+            say(f"Progress: {done if total else 0}/{total or 0} {stage}")
+        last = place
 
     yield show
