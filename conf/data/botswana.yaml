@@ -20,3 +20,4 @@ class_names:
   - Short mopane
   - Mixed mopane
   - Exposed soils
+class_colours: null # by name or code, such as {Water: navy, 3: '#8a5a44'}

@@ -19,3 +19,4 @@ class_names:
   - Salt marsh
   - Mud flats
   - Water
+class_colours: null # by name or code, such as {Water: navy, 3: '#8a5a44'}

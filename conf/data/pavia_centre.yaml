@@ -15,3 +15,4 @@ class_names: # published lists disagree on the order of 3 to 7: check these agai
   - Bitumen
   - Tiles
   - Shadows
+class_colours: null # by name or code, such as {Water: navy, 3: '#8a5a44'}

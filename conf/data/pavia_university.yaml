@@ -15,3 +15,4 @@ class_names:
   - Bitumen
   - Self-blocking bricks
   - Shadows
+class_colours: null # by name or code, such as {Water: navy, 3: '#8a5a44'}

@@ -22,3 +22,4 @@ class_names:
   - Romaine lettuce, 7 weeks
   - Vineyard, untrained
   - Vineyard, vertical trellis
+class_colours: null # by name or code, such as {Water: navy, 3: '#8a5a44'}

@@ -22,3 +22,4 @@ data:
   wavelengths: null # train on these alone, in nanometres: [400,1000], or several such ranges
   bands_of: null # train for another sensor: resample to the bands of this cube
   class_names: null # a list for the codes 1, 2, …, or a mapping such as {43: Corn}
+  class_colours: null # by name or code, such as {forest: green, 3: '#8a5a44'}

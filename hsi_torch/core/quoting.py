@@ -22,6 +22,8 @@ def quote_override(override: str, text_keys: Collection[str], sweep: bool = Fals
     key, equals, value = override.partition("=")
     if not equals or key.lstrip("+") not in text_keys or value == "null":
         return override
+    if key.endswith("colours"):  # a mapping whose keys and values Hydra would both refuse
+        return f"{key}={','.join(map(quote_text, _items(value) if sweep else [value]))}"
     values = _items(value) if sweep and key != "out" else [value]
     return f"{key}={','.join(map(_quote_value, values))}"
 

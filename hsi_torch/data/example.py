@@ -30,7 +30,8 @@ _NAMES = (
     "Buildings-grass-trees-drives",
     "Stone-steel towers",
 )
-LEGEND = Legend(dict(enumerate(_NAMES, start=1)))
+# The colours of the codes: those of the names would be many shades of a few covers.
+LEGEND = Legend(dict(enumerate(_NAMES, start=1)), Legend().complete(range(1, 17)).colours)
 
 
 def indian_pines_files() -> tuple[Path, Path]:

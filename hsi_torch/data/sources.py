@@ -13,6 +13,7 @@ import numpy as np
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.progress import silence
 from hsi_torch.data.band_choice import with_chosen_bands
+from hsi_torch.data.class_colours import recoloured
 from hsi_torch.data.example import LEGEND, indian_pines_files
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.errors import InputError, check_choice, warn
@@ -44,6 +45,7 @@ def load_data(config: Mapping[str, Any]) -> LabelledData:
     check_choice("data.kind", config.get("kind"), loaders)
     data = with_chosen_bands(loaders[config["kind"]](config), config)
     legend = _renamed(data, config.get("class_names"))
+    legend = recoloured(legend, np.unique(data.sites.codes).tolist(), config.get("class_colours"))
     return replace(data, legend=legend, name=config.get("name") or Path(data.name).name).screened()
 
 

@@ -29,7 +29,11 @@ _PATHS = (
     "bands_of",
 )
 _COLUMNS = ("label_column", "label_layer", "label_variable", "variable", "axes", "bands", "ignore")
-TEXT_KEYS = ("out", "name", *(f"data.{key}" for key in (*_PATHS, *_COLUMNS, "class_names")))
+TEXT_KEYS = (
+    "out",
+    "name",
+    *(f"data.{key}" for key in (*_PATHS, *_COLUMNS, "class_names", "class_colours")),
+)
 _TABLES = (".csv", ".tsv", ".txt", ".sli")
 
 

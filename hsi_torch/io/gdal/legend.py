@@ -36,9 +36,14 @@ def read_legend(dataset: Any, path: Path) -> Legend:
     return Legend(names, colours)
 
 
+def as_xml_text(name: str) -> str:
+    """Return a name without the characters that XML cannot hold."""
+    return _NOT_XML.sub(" ", name)
+
+
 def class_tags(legend: Legend) -> dict[str, str]:
     """Return band tags that keep the names inside the file, should its sidecar be lost."""
-    return {f"CLASS_{code}": _NOT_XML.sub(" ", name) for code, name in legend.names.items()}
+    return {f"CLASS_{code}": as_xml_text(name) for code, name in legend.names.items()}
 
 
 def write_sidecar(path: Path, legend: Legend | None, grid: Grid | None = None) -> None:
@@ -55,7 +60,7 @@ def write_sidecar(path: Path, legend: Legend | None, grid: Grid | None = None) -
 
 
 def _add_classes(band: Element, legend: Legend) -> None:
-    names = {code: _NOT_XML.sub(" ", name) for code, name in legend.names.items()}
+    names = {code: as_xml_text(name) for code, name in legend.names.items()}
     if min(names) >= 0 and max(names) < 2**16:
         categories = SubElement(band, "CategoryNames")
         for code in range(max(names) + 1):

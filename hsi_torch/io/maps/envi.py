@@ -20,6 +20,8 @@ _LIST_SAFE = str.maketrans(",{}\0", ";() ")
 class Envi(Format):
     """`map.hdr` stands for `map.img` and its header."""
 
+    styled = True
+
     def files(self, path: Path) -> list[Path]:
         if path.suffix.lower() == ".hdr":
             inner = path.with_suffix("")

@@ -11,6 +11,7 @@ class Format(ABC):
     """Turns a complete flat raster, stored in the order `interleave`, into a file."""
 
     interleave = "bsq"
+    styled = False  # whether it gets a QGIS style
 
     def files(self, path: Path) -> list[Path]:
         """Return the files that a raster called `path` cannot do without, its pixels first."""

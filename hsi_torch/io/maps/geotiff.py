@@ -21,6 +21,8 @@ _WINDOW_BYTES = 2**23
 class GeoTiff(Format):
     """Colours go in the palette, and names in band tags and in the sidecar that QGIS reads."""
 
+    styled = True
+
     def encode(self, pixels: RawArray, layout: Layout, staged: Path, final: Path) -> None:
         from hsi_torch.io.gdal.datasets import open_dataset, small_cache
 

@@ -19,6 +19,7 @@ from hsi_torch.io.maps.geotiff import GeoTiff
 from hsi_torch.io.maps.layout import Layout
 from hsi_torch.io.maps.npy import Npy
 from hsi_torch.io.maps.png import Png
+from hsi_torch.io.maps.styles import write_style
 from hsi_torch.io.raw import INTERLEAVES, RawArray
 
 _FORMATS: dict[str, Format] = {
@@ -59,7 +60,9 @@ def create_raster(path: str | os.PathLike[str], layout: Layout) -> Iterator[Rast
         yield writer
         writer.encode()
         # QGIS would go on showing the overviews and statistics of the raster that is replaced.
-        data = _format(path).files(path)[0]
+        data = data_file(path)
+        if _format(path).styled:
+            write_style(layout, staged, data)
         for suffix in (".ovr", ".aux.xml"):
             if not staged.with_name(data.name + suffix).exists():
                 data.with_name(data.name + suffix).unlink(missing_ok=True)
@@ -70,6 +73,11 @@ def check_output(path: Path, inputs: Iterable[Path], overwrite: bool) -> list[Pa
     files = _format(path).files(path)
     check_replaceable(path, files, inputs, overwrite)
     return files
+
+
+def data_file(path: Path) -> Path:
+    """Return the file of a raster that QGIS opens: of an ENVI pair, not the header."""
+    return _format(path).files(path)[0]
 
 
 def companion(out: Path, kind: str) -> Path:
