@@ -30,7 +30,7 @@ _FOLDS = 6
 _CHUNK_VALUES = 2**19
 _RIDGE = 1e-6  # of a band's variance: a finer direction would only magnify rounding
 _NEAR = 0.1  # added to d², so that chance hits on a landmark do not stretch the scale
-_DOUBT = 0.5  # added to the variance of ln d²: a few fields misjudge the others by about so much
+_DOUBT = 2.0  # over the fields of a class, it is added to the variance of ln d²
 
 
 class Novelty(Part):
@@ -89,7 +89,7 @@ class Novelty(Part):
         self.landmarks = place_landmarks(seen.x, seen.index)
         # Each fold whitens the runs anew: its shrinkage depends on the axes that it starts from.
         held_out = _held_out(runs, torch.linalg.solve(whitening, seen.x, left=False))
-        self.middle, self.steepness = _scale(held_out, seen.bands)
+        self.middle, self.steepness = _scale(held_out, runs)
         return self
 
     @torch.no_grad()
@@ -166,11 +166,17 @@ def _held_out(runs: Sample, seen: Tensor) -> Tensor:
     return torch.cat(found)
 
 
-def _scale(logs: Tensor, axes: int) -> tuple[Tensor, Tensor]:
-    """Return the middle and the steepness of a logistic law for ln d², from some of its values."""
+def _scale(logs: Tensor, runs: Sample) -> tuple[Tensor, Tensor]:
+    """Return the middle and the steepness of a logistic law for ln d², from some of its values.
+
+    A few fields may misjudge the others by much, so they get a wider law than their own.
+    """
     if len(logs) < 2:  # two pixels of a class lie this far apart, give or take
-        logs = math.log(2 * axes) + logs.new_tensor([-1, 1])
-    return logs.mean(), math.pi / (3 * (logs.var() + _DOUBT)).sqrt()
+        logs = math.log(2 * runs.bands) + logs.new_tensor([-1, 1])
+    assert runs.groups is not None
+    counts = torch.stack([runs.index, runs.groups]).unique(dim=1)[0].bincount()
+    variance = logs.var() + (_DOUBT / counts.double()).mean()
+    return logs.mean(), math.pi / (3 * variance).sqrt()
 
 
 def _log_(squares: Tensor) -> Tensor:

@@ -120,23 +120,22 @@ def water(seed: int) -> None:
 
 
 def speed(seed: int) -> None:
-    print(f"µs a pixel, on scenes repeated to {SIDE} × {SIDE}\n")
+    print(f"µs a pixel in memory, on scenes repeated to {SIDE} × {SIDE}\n")
 
     def row(scene_name: str, name: str) -> list[object]:
         place = scene(scene_name)
         model = place.fit(name, place.splits(UNSEEN, [seed])[0][0], seed)
         cube = repeated(place.cube)
-        jobs = [
-            partial(hsi.predict_cube, model, cube),
-            lambda: hsi.classify(model, cube, lazy=True).novelty,
-            lambda: hsi.classify(model, cube, lazy=True).confidence,
-        ]
-        alone, both, sure = (1e6 / SIDE**2 * seconds(job, 9) for job in jobs)
-        cells = (f"{time:.3f}" for time in (alone, both - alone, sure))
-        return [scene_name, name, *cells, f"{both / alone - 1:.2f}"]
+        jobs = partial(model.predict, cube), partial(model.novelty, cube)
+        # By turns, so that noise hits them alike.
+        times = np.median([[seconds(job, 1) for job in jobs] for _ in range(7)], 0)
+        cells = (f"{1e6 * time / SIDE**2:.3f}" for time in times)
+        return [scene_name, cube.shape[2], name, *cells, f"{times[1] / times[0]:.2f}"]
 
-    header = ["Scene", "Model", "Classes", "Novelty adds", "With confidence", "Novelty / classes"]
-    print_table(header, (row(s, name) for name in ("auto", "gaussian") for s in SPEED_SCENES))
+    cases = [(name, "auto") for name in SPEED_SCENES]
+    cases += [(name, "gaussian") for name in ("Houston", "Landsat 5")]
+    header = ["Scene", "Bands", "Model", "Classes", "Novelty", "Ratio"]
+    print_table(header, (row(*case) for case in cases))
 
 
 if __name__ == "__main__":

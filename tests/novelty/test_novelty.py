@@ -19,7 +19,7 @@ from tests.low_precision import all_lowered
 from tests.simulated_gpu import GPU, SimulatedGpu
 from tests.synthetic import scene
 
-CUBE, TRUTH = scene(45, 50, bands=31, codes=range(1, 6))
+CUBE, TRUTH = scene(45, 50, bands=31, codes=range(1, 6), noise=0.6)
 CUBE[..., 4] = 7  # a band that models leave out
 NEW = TRUTH == 5
 LABELS = np.where(NEW | (np.arange(45)[:, None] >= 27), 0, TRUTH)
