@@ -5,6 +5,8 @@ confidence: false     # true, or a path: also write the chance that each pixel's
 probabilities: false  # true, or a path: also write every class's probability, one a band
 novelty: false        # true, or a path: also write how unlike the training pixels each is, from 0 to 1
 unknown: null         # give no class to pixels whose novelty is above this, such as 0.99
+sieve: 0              # a minimum mapping unit, in pixels: a smaller patch joins its largest neighbour
+polygons: false       # true, or a .gpkg, .geojson or .shp: also write the patches, with class and hectares
 mask: null            # classify only inside these polygons, or where this raster is not 0
 adapt: false          # match each band's mean and deviation to the training scene's
 resample: false       # take another sensor's bands, by their wavelengths and widths

@@ -8,7 +8,7 @@ from hsi_torch.cli.command import Command
 from hsi_torch.cli.console import plain_warnings
 from hsi_torch.core.configs import Config
 from hsi_torch.core.lists import listed
-from hsi_torch.errors import InputError, check_choice
+from hsi_torch.errors import InputError, check_choice, check_number
 
 if TYPE_CHECKING:
     from hsi_torch.inference.ranks import Ranks
@@ -20,6 +20,7 @@ Classify cubes of any size with a model that hsi-train made.
   hsi-predict model=run/model.safetensors image=scene.hdr out=map.tif
   hsi-predict model=run image=scene.tif out=map.tif confidence=true mask=farm.gpkg
   hsi-predict model=run image=scene.tif novelty=true unknown=0.99   no class for strange cover
+  hsi-predict model=run image=scene.tif sieve=5 polygons=map.gpkg   no patch below 5 pixels
   hsi-predict model=run image='LC08_*_B?.TIF' out=map.tif     one file a band, one map
   hsi-predict model=run image=flights/ out=maps               a map for each cube
   torchrun --nproc-per-node=4 --no-python hsi-predict ...     four processes or GPUs
@@ -33,19 +34,9 @@ only the maps that are missing.
 """
 _EXAMPLES = {"model": "run/model.safetensors", "image": "scene.hdr", "out": "map.tif"}
 _SCORES = ("confidence", "probabilities", "novelty")
-_PASSED = (
-    "mask",
-    "adapt",
-    "unknown",
-    "resample",
-    "variable",
-    "nodata",
-    "axes",
-    "ortho",
-    "white",
-    "dark",
-    "memory_mb",
-)
+_BESIDE = (*_SCORES, "polygons")
+_READING = ("variable", "nodata", "axes", "ortho", "white", "dark")
+_PASSED = ("mask", "adapt", "unknown", "resample", "memory_mb", *_READING)
 
 
 def predict(config: Config) -> None:
@@ -57,7 +48,8 @@ def predict(config: Config) -> None:
     for switch in ("overwrite", "adapt", "resample"):
         check_choice(switch, config[switch], (True, False))
     check_choice("format", config["format"], ("tif", "img", "npy", "png"))
-    config |= {key: _switch_or_path(config[key]) for key in _SCORES}
+    config |= {key: _switch_or_path(config[key]) for key in _BESIDE}
+    check_number("sieve", config["sieve"], least=0, whole=True)
 
     from hsi_torch.inference.ranks import choose_device, join_ranks
     from hsi_torch.io.model_file import find_model, load
@@ -78,33 +70,37 @@ def predict(config: Config) -> None:
 
 def _map_cube(model: "Classifier", image: Any, out: Path, config: Config, ranks: "Ranks") -> None:
     from hsi_torch.inference.ranks import sharing_tiles
+    from hsi_torch.io.maps import data_file
     from hsi_torch.workflows.classifying import classify
-    from hsi_torch.workflows.map_files import layer_paths
+    from hsi_torch.workflows.map_files import layer_paths, polygons_path
 
-    scores = {key: config[key] for key in _SCORES}
     with sharing_tiles(ranks):
         found = classify(model, image, lazy=True, **{key: config[key] for key in _PASSED})
-        found.save(out, overwrite=config["overwrite"], **scores)
+        found = found.sieve(config["sieve"]) if config["sieve"] > 1 else found
+        found.save(out, overwrite=config["overwrite"], **{key: config[key] for key in _BESIDE})
     if ranks.leads:
-        for path in layer_paths(out, **scores).values():
-            print(f"Wrote {path}", flush=True)
+        rasters = layer_paths(out, **{key: config[key] for key in _SCORES}).values()
+        written = [*map(data_file, rasters), polygons_path(out, config["polygons"])]
+        lines = [f"Wrote {path}" for path in written if path]
+        print(*lines, *found._measured().lines(found.legend), sep="\n", flush=True)
 
 
 def _map_folder(model: "Classifier", folder: Path, config: Config, ranks: "Ranks") -> None:
     from hsi_torch.inference.batch import Job, fingerprint, plan_batch, run_batch
     from hsi_torch.inference.ranks import ALONE
 
-    if any(isinstance(config[key], str) for key in _SCORES):
+    if any(isinstance(config[key], str) for key in _BESIDE):
         raise InputError("With a folder of maps, give each further layer as true or false.")
     settings = [config[key] for key in ("confidence", "probabilities", "variable")]
     # A setting counts only if it is given, so that a batch begun without it can resume.
     settings += [
         (key, config[key])
-        for key in ("nodata", "axes", "white", "dark", "novelty", "unknown")
+        for key in ("nodata", "axes", "white", "dark", "novelty", "unknown", "polygons")
         if config.get(key) is not None
     ]
     settings += ["not ortho"] * (config.get("ortho") is False)
     settings += [key for key in ("adapt", "resample") if config[key]]
+    settings += [("sieve", config["sieve"])] * (config["sieve"] > 1)
     recipe = fingerprint(config["model"], config["mask"], settings)
     jobs = plan_batch(
         listed(config["image"]), folder, config["format"], recipe, (config["white"], config["dark"])
@@ -136,7 +132,7 @@ main = Command(
     "predict",
     predict,
     USAGE,
-    text_keys=("model_file", "image", "out", "mask", "variable", "axes", "white", "dark", *_SCORES),
+    text_keys=("model_file", "image", "out", "mask", "variable", "axes", "white", "dark", *_BESIDE),
 )
 
 if __name__ == "__main__":

@@ -8,13 +8,34 @@ import colorsys
 import hashlib
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 Colour = tuple[int, int, int]
 
+
+@dataclass(frozen=True)
+class Ramp:
+    """Colours, evenly spaced on the page, and the value of each."""
+
+    values: tuple[float, ...]
+    colours: list[Colour]
+
+    def paint(self, values: np.ndarray) -> np.ndarray:
+        """Return RGBA bytes, clear for NaN."""
+        known = np.nan_to_num(values)
+        levels = [np.interp(known, self.values, c) for c in np.transpose(self.colours)]
+        return np.stack([*levels, 255 * np.isfinite(values)], axis=-1).astype(np.uint8)
+
+
 # From unsure to sure. Doubt is dark, because it is what the reader looks for.
-CONFIDENCE_RAMP = [(46, 16, 66), (140, 41, 110), (226, 90, 80), (250, 180, 120), (253, 246, 222)]
+_DOUBT = [(46, 16, 66), (140, 41, 110), (226, 90, 80), (250, 180, 120), (253, 246, 222)]
+RAMPS = {
+    "confidence": Ramp((0, 0.25, 0.5, 0.75, 1), _DOUBT),
+    # Known cover spreads evenly from 0 to 1, so only the top says anything.
+    "novelty": Ramp((0, 0.9, 0.99, 0.999, 1), _DOUBT[::-1]),
+}
 
 # For the codes from 1. Neighbours differ in lightness as well as hue, since adjacent codes are
 # often adjacent on the ground.

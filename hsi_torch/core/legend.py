@@ -1,7 +1,8 @@
 """What the class codes stand for."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from hsi_torch.core.colours import Colour as Colour
 from hsi_torch.core.colours import default_colours
@@ -21,3 +22,20 @@ class Legend:
         defaults = default_colours({c: name for c, name in own.items() if c not in self.colours})
         colours = self.colours | defaults
         return Legend(names, {code: colours[code] for code in names})
+
+
+class ByClass(dict[Any, float]):
+    """An amount for each class of a complete legend, by its name or else by its code.
+
+    >>> amounts = ByClass(Legend({4: "Corn", 7: "Soy"}), {4: 2.5})
+    >>> amounts, amounts[4]
+    ({'Corn': 2.5, 'Soy': 0.0}, 2.5)
+    """
+
+    def __init__(self, legend: Legend, amounts: Mapping[int, float]) -> None:
+        self._by_code = {code: amounts.get(code, 0.0) for code in legend.names}
+        for code, name in legend.names.items():
+            self[name] = self.get(name, 0.0) + self._by_code[code]
+
+    def __missing__(self, code: int) -> float:
+        return self._by_code[code]

@@ -6,6 +6,7 @@ those that go on from it. So memory holds the unfinished polygons, and not the m
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
@@ -14,9 +15,13 @@ from rasterio.features import rasterize, shapes
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from hsi_torch.core.extras import require
 from hsi_torch.core.progress import report
+from hsi_torch.io.gdal.shape_files import Batch
 from hsi_torch.io.ground import pixel_hectares
 from hsi_torch.io.maps.held import HeldRaster
+
+_AS_QGIS_SHOWS = Affine.scale(1, -1)  # an image with no georeference
 
 
 @dataclass
@@ -25,7 +30,7 @@ class _Patch:
     pieces: list[shapely.Polygon]  # in columns and rows
 
 
-def outlines(classes: HeldRaster) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+def outlines(classes: HeldRaster) -> Iterator[Batch]:
     """Yield polygons on the ground, with their `class`, `code`, `pixels` and `hectares`.
 
     There is one batch for each strip, even if it is empty. Without a CRS there are no hectares.
@@ -33,7 +38,7 @@ def outlines(classes: HeldRaster) -> Iterator[tuple[np.ndarray, dict[str, np.nda
     assert classes.layout.legend is not None
     names, grid = classes.layout.legend.names, classes.grid
     codes, titles = np.array(list(names)), np.array(list(names.values()), object)
-    area, place = pixel_hectares(grid), grid.transform or Affine.identity()
+    area, place = pixel_hectares(grid), grid.transform or _AS_QGIS_SHOWS
     for patches in _finished_patches(classes, codes):
         polygons = np.array([_joined(patch.pieces) for patch in patches], object)
         places, pixels = np.array([p.place for p in patches], int), shapely.area(polygons).round()
@@ -44,6 +49,17 @@ def outlines(classes: HeldRaster) -> Iterator[tuple[np.ndarray, dict[str, np.nda
         elif area is not None:
             fields["hectares"] = pixels * area
         yield shapely.transform(polygons, lambda at: np.column_stack(place @ tuple(at.T))), fields
+
+
+def as_frame(classes: HeldRaster) -> Any:
+    """Return all the outlines as a GeoDataFrame."""
+    require("geopandas", "geopandas")
+    import geopandas
+
+    polygons, batches = zip(*outlines(classes), strict=True)
+    fields = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+    crs = classes.grid.crs if classes.grid.transform else None
+    return geopandas.GeoDataFrame(fields, geometry=np.concatenate(polygons), crs=crs)
 
 
 def _finished_patches(classes: HeldRaster, codes: np.ndarray) -> Iterator[list[_Patch]]:

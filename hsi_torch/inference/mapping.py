@@ -21,6 +21,8 @@ from hsi_torch.novelty.confidence import check_unknown, novelty_of
 
 # Is given the rows and columns of a window, and the values there of each layer, by its name.
 Store = Callable[[slice, slice, dict[str, np.ndarray]], None]
+# Is told the files that will be read, before the first tile is.
+Begin = Callable[[list[Path]], None]
 
 
 def predict_cube(
@@ -82,13 +84,9 @@ class Mapper:
         self,
         layers: Collection[str],
         store: Store,
-        begin: Callable[[list[Path]], None] | None = None,
+        begin: Begin | None = None,
     ) -> None:
-        """Compute these layers, and pass each pixel of them to `store` once.
-
-        Args:
-            begin: Is told the files that will be read, before the first tile is.
-        """
+        """Compute these layers, and pass each pixel of them to `store` once."""
         with open_mask(self.mask, self.cube) as (wanted, mask_paths):
             if begin:
                 begin([*self.cube.paths, *mask_paths])

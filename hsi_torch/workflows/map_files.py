@@ -7,14 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
+from hsi_torch.core.display import showing_progress
 from hsi_torch.errors import InputError, warn
-from hsi_torch.inference.mapping import Store
+from hsi_torch.inference.mapping import Begin, Store
 from hsi_torch.inference.ranks import sharing_ranks
+from hsi_torch.io.gdal.shape_files import write_shapes
 from hsi_torch.io.maps import Layout, RasterWriter, check_output, companion, create_raster
+from hsi_torch.io.maps.held import HeldRaster
+from hsi_torch.io.maps.styles import polygon_style
 
 OutputPath = str | os.PathLike[str]
 # `Mapper.stream`, or what takes its place.
-Stream = Callable[[list[str], Store, Callable[[list[Path]], None]], None]
+Stream = Callable[[list[str], Store, Begin], None]
 
 
 def layer_paths(out: OutputPath, **others: bool | OutputPath | None) -> dict[str, Path]:
@@ -26,6 +30,21 @@ def layer_paths(out: OutputPath, **others: bool | OutputPath | None) -> dict[str
         elif wanted:
             paths[layer] = Path(wanted).expanduser()
     return paths
+
+
+def polygons_path(out: OutputPath, wanted: bool | OutputPath | None) -> Path | None:
+    """Return the file of a map's polygons, likewise."""
+    if wanted is True:
+        return Path(out).expanduser().with_suffix(".gpkg")
+    return Path(wanted).expanduser() if wanted else None
+
+
+def write_polygons(path: Path, classes: HeldRaster) -> None:
+    from hsi_torch.finishing.polygons import outlines  # shapely and scipy take long to import
+
+    with showing_progress():
+        style = polygon_style(classes.legend, "code")
+        write_shapes(path, classes.grid, "Polygon", outlines(classes), style)
 
 
 def write_layers(

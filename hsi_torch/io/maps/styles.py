@@ -3,14 +3,13 @@
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from hsi_torch.core.colours import CONFIDENCE_RAMP, Colour
+from hsi_torch.core.colours import RAMPS, Colour
 from hsi_torch.core.legend import Legend
 from hsi_torch.io.envi.files import distinct_rasters
 from hsi_torch.io.gdal.legend import as_xml_text
 from hsi_torch.io.maps.layout import Layout
 
 _MARK = "<!-- hsi_torch -->\n"  # QGIS drops it when the user saves a style of their own.
-_RAMPS = {"Novelty": CONFIDENCE_RAMP[::-1]}
 
 
 def write_style(layout: Layout, staged: Path, data: Path) -> None:
@@ -54,9 +53,10 @@ def raster_style(layout: Layout) -> str:
         colorRampType="INTERPOLATED",
         labelPrecision="2",
     )
-    ramp = _RAMPS.get(layout.band_names[0], CONFIDENCE_RAMP)
-    for step, colour in enumerate(ramp):
-        _entry(shader, "item", step / (len(ramp) - 1), f"{step / (len(ramp) - 1):g}", colour)
+    alone = layout.band_names == ("Novelty",)
+    ramp = RAMPS["novelty" if alone else "confidence"]
+    for value, colour in zip(ramp.values, ramp.colours, strict=True):
+        _entry(shader, "item", value, f"{value:g}", colour)
     return _text(root)
 
 

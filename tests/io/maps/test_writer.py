@@ -180,4 +180,4 @@ def test_inputs_are_never_replaced_and_outputs_only_on_request(tmp_path):
 def test_the_overviews_of_a_replaced_map_go_with_it(tmp_path):
     (tmp_path / "m.tif.ovr").touch()
     save(tmp_path / "m.tif")
-    assert {path.name for path in tmp_path.iterdir()} == {"m.tif", "m.tif.aux.xml"}
+    assert {path.name for path in tmp_path.iterdir()} == {"m.qml", "m.tif", "m.tif.aux.xml"}
