@@ -16,6 +16,8 @@ def quote_override(override: str, text_keys: Collection[str], sweep: bool = Fals
     "image='May 3, plot=2.tif'"
     >>> quote_override("image=[a 1.tif, b.tif]", ["image"])
     "image=['a 1.tif','b.tif']"
+    >>> quote_override("image=[['a], 1.tif', 'b[.tif']]", ["image"])
+    "image=[['a], 1.tif','b[.tif']]"
     >>> quote_override("names={43: Forêt, 65: 'Corn, late'}", ["names"])
     "names={43:'Forêt',65:'Corn, late'}"
     """
@@ -61,6 +63,10 @@ def _items(text: str) -> list[str]:
 def _is_closed(text: str) -> bool:
     if text.startswith(("'", '"')):
         return bool(_QUOTED.fullmatch(text))
+    if text.startswith("["):  # a list in a list, whose quoted names may hold any bracket
+        text = re.sub(rf"(?<=[\[,])\s*(?:{_QUOTED.pattern})", "", text)
+        if re.search(r"""[\[,]\s*['"]""", text):
+            return False
     return text.count("[") == text.count("]") and text.count("{") == text.count("}")
 
 
