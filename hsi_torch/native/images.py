@@ -56,13 +56,7 @@ def block_size(height: int, width: int, halo: int, threads: int) -> tuple[int, i
     return math.ceil(height / parts), math.ceil(width / strips)
 
 
-def nearest_landmarks(
-    image: Tensor,
-    view: Projected,
-    levels: int,
-    landmarks: Tensor,
-    instruction_set: str | None = None,
-) -> Tensor:
+def nearest_landmarks(image: Tensor, view: Projected, levels: int, landmarks: Tensor) -> Tensor:
     """Return each pixel's squared distance to the nearest of `(M, F)`, `(H, W)`; NaN for nodata.
 
     Args:
@@ -73,7 +67,7 @@ def nearest_landmarks(
     threads = threads_for(squares.size * (view.axes.numel() + landmarks.numel()))
     rows = torch.cat([-2 * landmarks, landmarks.square().sum(1, keepdim=True)], 1)
     extension.nearest_landmarks(
-        *(readable(image), squares, lanes_of(instruction_set), threads),
+        *(readable(image), squares, lanes_of(None), threads),
         *(*block_size(height, width, 2**levels - 1, threads), levels),
         *view.arrays(bands),
         *as_arrays(rows),

@@ -138,7 +138,10 @@ class Novelty(Part):
         return next(spread(z, self.edges(z), 1))
 
     def _make_layers(self, stored: Mapping[str, Tensor]) -> None:
-        self.edges = _edges(stored["axes"].shape[1]) if "edges.weights" in stored else None
+        bands, axes = len(stored["kept"]), stored["landmarks"].shape[1]
+        if stored["axes"].shape != (bands, axes):  # the kernel sees only how many values there are
+            raise ValueError("the parts of its novelty do not fit together")
+        self.edges = _edges(axes) if "edges.weights" in stored else None
 
 
 def _edges(axes: int) -> Edges:
@@ -162,8 +165,9 @@ def _held_out(runs: Sample, seen: Tensor) -> Tensor:
     for train, held_out in runs.folds(_FOLDS):
         z = seen @ _whitening(runs.select(train))
         landmarks = place_landmarks(z[train], runs.index[train])
-        found.append(_log_(squared_distance(z[held_out], landmarks)))
-    return torch.cat(found)
+        parts = z[held_out].split(_CHUNK_VALUES // len(landmarks))
+        found += [squared_distance(part, landmarks) for part in parts]
+    return _log_(torch.cat(found))
 
 
 def _scale(logs: Tensor, runs: Sample) -> tuple[Tensor, Tensor]:

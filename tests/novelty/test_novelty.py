@@ -130,6 +130,14 @@ def test_it_survives_saving_and_a_state_dict(model, tmp_path):
     assert fresh.novelty is None
 
 
+def test_a_file_whose_landmarks_do_not_fit_is_refused(model, tmp_path):
+    model = copy.deepcopy(model)
+    model.novelty.landmarks = model.novelty.landmarks[:, 1:]
+    hsi.save(model, tmp_path / "model")
+    with pytest.raises(hsi.InputError, match="novelty do not fit"):
+        hsi.load(tmp_path / "model")
+
+
 def test_a_fit_to_a_table_forgets_it():
     model = hsi.fit_scene("gaussian", CUBE, LABELS)
     assert model.fit(CUBE[0], TRUTH[0]).novelty is None

@@ -5,6 +5,7 @@ from typing import Any
 from hsi_torch.core.wording import list_bands
 from hsi_torch.io.describe.summary import Summary, band_facts, extent
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.novelty.confidence import novelty_of
 
 
 def describe_model(model: Classifier) -> Summary:
@@ -16,6 +17,7 @@ def describe_model(model: Classifier) -> Summary:
         *band_facts(profile.wavelengths, profile.gain, profile.offset),
         ("Training values", extent([*(profile.low or []), *(profile.high or [])])),
         ("Looks at", f"pixels up to {model.halo} away" if model.halo else "one pixel at a time"),
+        ("Tells novelty", "yes" if novelty_of(model) else "no"),
         ("Classes", str(len(codes))),
     ]
     return Summary(
