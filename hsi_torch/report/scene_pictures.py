@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hsi_torch.core.legend import Colour, Legend
+from hsi_torch.core.colours import RAMPS, Ramp
+from hsi_torch.core.legend import Legend
 from hsi_torch.data.sites import Sites
 from hsi_torch.evaluation.results import Raster, Results
 from hsi_torch.io import preview
@@ -17,29 +18,6 @@ MOST_SCENES = 12
 _SIDE = 720
 SIDES = Legend({0: "Training", 1: "Test"}, {0: (31, 63, 102), 1: (242, 160, 61)})
 OUTCOMES = Legend({0: "Wrong", 1: "Right"}, {0: (200, 42, 50), 1: (176, 208, 200)})
-# From unsure to sure. Doubt is dark, because it is what the reader looks for.
-_DOUBT = [(46, 16, 66), (140, 41, 110), (226, 90, 80), (250, 180, 120), (253, 246, 222)]
-
-
-@dataclass(frozen=True)
-class Ramp:
-    """Colours, evenly spaced on the page, and the value of each."""
-
-    values: tuple[float, ...]
-    colours: list[Colour]
-
-    def paint(self, values: np.ndarray) -> np.ndarray:
-        """Return RGBA bytes, clear for NaN."""
-        known = np.nan_to_num(values)
-        levels = [np.interp(known, self.values, c) for c in np.transpose(self.colours)]
-        return np.stack([*levels, 255 * np.isfinite(values)], axis=-1).astype(np.uint8)
-
-
-RAMPS = {
-    "confidence": Ramp((0, 0.25, 0.5, 0.75, 1), _DOUBT),
-    # Known cover spreads evenly from 0 to 1, so only the top says anything.
-    "novelty": Ramp((0, 0.9, 0.99, 0.999, 1), _DOUBT[::-1]),
-}
 
 
 @dataclass(frozen=True)
