@@ -12,6 +12,7 @@ from hsi_torch.core.legend import Legend
 from hsi_torch.core.limits import check_memory
 from hsi_torch.core.pixels import as_pixels
 from hsi_torch.core.profile import BandProfile
+from hsi_torch.core.wording import shared_name
 from hsi_torch.data.overlaps import join_scenes
 from hsi_torch.data.sites import Sites
 from hsi_torch.data.splits import Split
@@ -77,6 +78,8 @@ class LabelledData:
         _check_scales(cubes, [x[number == n][:_SCALE_PIXELS] for n in range(len(cubes))])
         profile = BandProfile.declared_by(first)
         name = first.name if len(cubes) == 1 else f"{len(cubes)} scenes"
+        if len(cubes) > 1 and first.paths and (shared := shared_name([c.name for c in cubes])):
+            name = f"{shared}, {name}"
         reserved = np.arange(len(sites)) >= trainable
         return cls(name, x, sites, reserved, labels[0].legend, profile, cubes)
 

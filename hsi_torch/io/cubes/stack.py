@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hsi_torch.bands.names import gist, is_layer, is_spectral
+from hsi_torch.core.wording import shared_name
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes.aligning import align, as_drawn, coincide, pixel_side
 from hsi_torch.io.cubes.bands import set_names, unless_all
@@ -23,9 +24,8 @@ class StackedCube(Cube):
     def __init__(self, parts: Sequence[Cube]) -> None:
         finest = _finest(parts)
         bands = sum(part.shape[2] for part in parts)
-        alone = len({part.name for part in parts}) == 1
         super().__init__(
-            parts[0].name if alone else f"{parts[0].name} and {len(parts) - 1} more",
+            _scene_name(parts),
             list(dict.fromkeys(path for part in parts for path in part.paths)),
             (*finest.shape[:2], bands),
             np.result_type(*{part.dtype for part in parts}),
@@ -82,6 +82,20 @@ class StackedCube(Cube):
                 missing = np.zeros_like(pixels, bool) if missing is None else missing
                 missing[..., bands] = gaps
         return pixels, missing
+
+
+def _scene_name(parts: Sequence[Cube]) -> str:
+    """Return what the names of the files share, or else the folder of band files."""
+    names = list(dict.fromkeys(part.name for part in parts))
+    if len(names) == 1:
+        return names[0]
+    if name := shared_name(names):
+        return names[0].removesuffix(_file_name(parts[0])) + name
+    homes = {path.absolute().parent for part in parts for path in part.paths[:1]}
+    if len(homes) == 1 and all(part.paths and part.shape[2] == 1 for part in parts):
+        return str(homes.pop().resolve())
+    rest = PurePath(names[1]).name if len(names) == 2 else f"{len(names) - 1} more"
+    return f"{names[0]} and {rest}"
 
 
 def _finest(parts: Sequence[Cube]) -> Cube:
