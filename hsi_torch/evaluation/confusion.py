@@ -42,9 +42,20 @@ class Confusion:
         return ratio(self.matrix.diagonal(), self.tested)
 
     @property
+    def users_accuracy(self) -> np.ndarray:
+        """Diagonal over column sum: the precision."""
+        return ratio(self.matrix.diagonal(), self.matrix.sum(axis=0))
+
+    @property
     def false_alarm(self) -> np.ndarray:
-        """1 − diagonal over column sum: the commission error, or 1 − the user's accuracy."""
-        return 1 - ratio(self.matrix.diagonal(), self.matrix.sum(axis=0))
+        """The commission error."""
+        return 1 - self.users_accuracy
+
+    @property
+    def f1(self) -> np.ndarray:
+        """The harmonic mean of the producer's and user's accuracy; NaN for an untested class."""
+        both = self.tested + self.matrix.sum(axis=0)
+        return ratio(2 * self.matrix.diagonal(), both * (self.tested > 0))
 
     @property
     def overall_accuracy(self) -> float:

@@ -11,6 +11,7 @@ from hsi_torch.core.legend import Legend
 from hsi_torch.data.sites import Sites
 from hsi_torch.errors import InputError, warn
 from hsi_torch.evaluation.areas import Areas, estimate_areas
+from hsi_torch.evaluation.metrics import mapped_extent
 from hsi_torch.evaluation.results import Results, SceneMaps, Trial
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.grid import Grid
@@ -60,7 +61,7 @@ def score_map(
         rival = with_implied_nodata(rival)
         codes = _codes_at(rival, labels, grid, _zero_is_class(rival, labels, zero))
         results = replace(results, rival=(rival.name, _by_name(codes, rival, labels)))
-    return replace(results, areas=_areas(results, sizes, grid)) if areas else results
+    return replace(results, areas=_areas(results, sizes)) if areas else results
 
 
 def mapped_classes(class_map: Cube, zero: str | None) -> tuple[Cube, Counter[int], Legend]:
@@ -146,7 +147,7 @@ def _by_name(codes: np.ndarray, rival: Cube, labels: Labels) -> np.ndarray:
     return np.array(renumbered)[index]
 
 
-def _areas(results: Results, sizes: Counter[int], grid: Grid) -> tuple[Areas, str]:
+def _areas(results: Results, sizes: Counter[int]) -> tuple[Areas, str]:
     test, matrix = results.pooled.test, results.confusion(results.pooled).matrix
     mapped = np.array([sizes[code] for code in results.classes.tolist()], dtype=np.float64)
     if len(thin := results.classes[matrix.sum(axis=0) < np.minimum(mapped, 2)]):
@@ -159,7 +160,5 @@ def _areas(results: Results, sizes: Counter[int], grid: Grid) -> tuple[Areas, st
             "The labels are patches, not scattered points. Area estimates assume a random sample "
             "of pixels in each mapped class, so these may be biased and their intervals too narrow."
         )
-    if grid.transform is None or not grid.crs or not grid.crs.is_projected:
-        return estimate_areas(matrix, mapped), "pixels"
-    hectares = abs(grid.transform.determinant) * grid.crs.linear_units_factor[1] ** 2 / 1e4
-    return estimate_areas(matrix, mapped * hectares), "ha"
+    hectares = mapped_extent(results)["mapped"]["hectares"]
+    return estimate_areas(matrix, np.array(hectares or mapped)), "ha" if hectares else "pixels"

@@ -1,6 +1,7 @@
 """The figures of a run, as `metrics.json` holds them."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -8,14 +9,16 @@ import numpy as np
 
 from hsi_torch.evaluation.calibration import reliability
 from hsi_torch.evaluation.confusion import Confusion, ratio
+from hsi_torch.evaluation.extent import class_extent
 from hsi_torch.evaluation.results import Results, Trial
 from hsi_torch.evaluation.uncertainty import (
-    effective_count,
+    effective_pixels,
+    effective_regions,
     mcnemar,
-    region_correlation,
+    region_interval,
     wilson_interval,
 )
-from hsi_torch.evaluation.unknown import MUCH
+from hsi_torch.io.cubes import open_raster
 
 Metrics = dict[str, Any]
 HEADLINES = {
@@ -42,6 +45,11 @@ def measure(results: Results) -> Metrics:
         "class_train_pixels": np.mean(trained, axis=0).round().astype(int) if trained else None,
         "class_accuracy": confusion.class_accuracy,
         "false_alarm": confusion.false_alarm,
+        "producers_accuracy": confusion.class_accuracy,
+        "users_accuracy": confusion.users_accuracy,
+        "f1": confusion.f1,
+        "average_f1": ratio(np.nansum(confusion.f1), (confusion.tested > 0).sum()),
+        "random_split_of_scene": results.random_split and pooled.test.positions is not None,
         "confusion": confusion.matrix,
         "unclassified": confusion.unclassified,
     }
@@ -58,55 +66,37 @@ def measure(results: Results) -> Metrics:
         metrics["comparison"] = {"map": name, "overall_accuracy": correct.mean(), **asdict(test)}
     if results.areas:
         metrics["areas"] = {"unit": results.areas[1], **asdict(results.areas[0])}
+    if results.dependence:
+        runs = [np.add(bands, 1) for bands in results.dependence.bands]
+        metrics["band_dependence"] = asdict(results.dependence) | {"bands": runs}
+    metrics |= mapped_extent(results)
     return _plain(metrics | {"run": _identity(results), "warnings": list(results.warnings)})
 
 
-def summary_lines(metrics: Metrics) -> list[str]:
-    """Return the main figures, for a terminal."""
-    return [*_accuracy_lines(metrics), *filter(None, [unknown_note(metrics)])]
+def mapped_extent(results: Results) -> Metrics:
+    """Return how much of the scenes' maps each class takes up, if there are maps."""
+    drawn = results.map_classes if results.model is None else results.model.classes.tolist()
 
+    def listed(sizes: Mapping[int, float]) -> list[float]:
+        own = {code: sizes.get(code, 0) for code in drawn}  # 0 may be a label, but no class here
+        return [own.get(code, 0) for code in results.classes.tolist()]
 
-def unknown_note(metrics: Metrics) -> str | None:
-    """Return a sentence or two if much of the map is unlike the training pixels."""
-    found = metrics.get("unknown")
-    if not found or found["share"] < MUCH:
-        return None
-    note = f"{found['share']:.0%} of the map is unlike the training pixels, and may lack a class."
-    for patch in found["patches"][:1]:
-        names = dict(zip(metrics["classes"], metrics["class_names"], strict=True))
-        note += (
-            f" The largest patch has {patch['pixels']:,} pixels around row {patch['row']}, column "
-            f"{patch['col']}, mostly mapped as {names.get(patch['mapped_as'], 'no class')}."
-        )
-    return note
-
-
-def _accuracy_lines(metrics: Metrics) -> list[str]:
-    if not metrics["test_pixels"]:
-        return ["No pixel was held out, so there is no accuracy to report."]
-    low, high = metrics["overall_accuracy_interval"]
-    kappa = "undefined" if metrics["kappa"] is None else f"{metrics['kappa']:.3f}"
-    lines = [
-        f"Overall accuracy {metrics['overall_accuracy']:.1%} (95% interval {low:.1%} to "
-        f"{high:.1%}) on {metrics['test_pixels']:,} test pixels",
-        f"Average accuracy {metrics['average_accuracy']:.1%}, kappa {kappa}",
+    extents = [
+        (s.name, class_extent(open_raster(s.map))) for s in results.scenes if s.map is not None
     ]
-    if missed := sum(metrics["unclassified"]):
-        lines.append(f"Test pixels that got no class, and count as errors: {missed:,}")
-    if "trials" in metrics:
-        mean, deviation = (metrics[key]["overall_accuracy"] for key in ("mean", "deviation"))
-        lines.append(f"Over {len(metrics['trials'])} trials: {mean:.1%} ± {deviation:.1%}")
-    if "position_baseline" in metrics:
-        lines.append(f"Position alone, without spectra: {metrics['position_baseline']:.1%}")
-    if other := metrics.get("comparison"):
-        lines.append(
-            f"{other['map']}: {other['overall_accuracy']:.1%}; McNemar p = {other['p_value']:.2g}, "
-            f"by region {other['p_value_by_region']:.2g}"
-        )
-    if areas := metrics.get("areas"):
-        estimates = zip(metrics["class_names"], *areas["area"].values(), strict=True)
-        lines += [f"{name}: {a:,.1f} ± {m:,.1f} {areas['unit']}" for name, a, m in estimates]
-    return lines
+    scenes: list[Metrics] = [
+        {
+            "scene": name,
+            "pixels": listed(extent.pixels),
+            "hectares": None if extent.hectares is None else listed(extent.hectares),
+        }
+        for name, extent in extents
+    ]
+    if not scenes:
+        return {}
+    columns = {key: [scene[key] for scene in scenes] for key in ("pixels", "hectares")}
+    totals = {key: None if None in each else np.sum(each, 0) for key, each in columns.items()}
+    return _plain({"mapped": totals | ({"scenes": scenes} if scenes[1:] else {})})
 
 
 def _headlines(confusion: Confusion) -> Metrics:
@@ -114,24 +104,30 @@ def _headlines(confusion: Confusion) -> Metrics:
 
 
 def _intervals(trial: Trial, confusion: Confusion, classes: np.ndarray) -> Metrics:
-    codes, regions = trial.test.codes, trial.test.regions
-    correlation = region_correlation(trial.correct, regions)
-    worth = effective_count(regions, correlation)
-    present = np.flatnonzero(confusion.tested).tolist()
-    counts = {i: effective_count(regions[codes == classes[i]], correlation) for i in present}
-    # The variance of a mean of C accuracies is Σ aₖ(1 − aₖ) / nₖ over C².
-    average_worth = len(counts) ** 2 / sum(1 / count for count in counts.values())
-    overall = confusion.overall_accuracy
+    codes, regions, correct = trial.test.codes, trial.test.regions, trial.correct
+
+    def by_class(given: np.ndarray) -> list[tuple[float, float] | None]:
+        members = (np.flatnonzero(given == code) for code in classes)
+        return [
+            region_interval(correct[own], regions[own]) if len(own) else None for own in members
+        ]
+
+    overall, interval = confusion.overall_accuracy, region_interval(correct, regions)
+    balanced = 1 / confusion.tested[np.searchsorted(classes, codes)]
+    _, first, index = np.unique(regions, return_index=True, return_inverse=True)
+    places = trial.test.positions
     return {
-        "overall_accuracy_interval": wilson_interval(overall, worth),
-        "average_accuracy_interval": wilson_interval(confusion.average_accuracy, average_worth),
-        "class_accuracy_interval": [
-            wilson_interval(accuracy, counts[i]) if i in counts else None
-            for i, accuracy in enumerate(confusion.class_accuracy)
-        ],
+        "overall_accuracy_interval": interval,
+        "average_accuracy_interval": region_interval(correct, regions, balanced),
+        "class_accuracy_interval": (producers := by_class(codes)),
+        "producers_accuracy_interval": producers,
+        "users_accuracy_interval": by_class(trial.predicted),
         "independent_pixels_interval": wilson_interval(overall, len(codes)),
-        "test_regions": len(np.unique(regions)),
-        "effective_test_pixels": worth,
+        "independent_pixels": places is None or (places == places[first][index]).all(),
+        "test_regions": len(first),
+        "class_test_regions": [len(np.unique(regions[codes == code])) for code in classes],
+        "effective_test_regions": effective_regions(regions),
+        "effective_test_pixels": effective_pixels(overall, interval),
     }
 
 

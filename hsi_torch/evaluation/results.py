@@ -12,6 +12,7 @@ from hsi_torch.core.legend import Legend
 from hsi_torch.data.sites import Sites
 from hsi_torch.evaluation.areas import Areas
 from hsi_torch.evaluation.confusion import Confusion
+from hsi_torch.evaluation.dependence import Dependence
 from hsi_torch.io.cubes import Cube
 
 if TYPE_CHECKING:
@@ -71,6 +72,8 @@ class Results:
         rival: The name of a second map, and its codes for the test pixels, to compare with.
         areas: Area estimates, one for each of `classes`, and their unit.
         map_classes: The codes on the map, when there is no model to give them.
+        dependence: Which bands the map depends on.
+        random_split: Whether the test pixels were drawn one by one from among the labelled.
     """
 
     title: str
@@ -86,6 +89,8 @@ class Results:
     rival: tuple[str, np.ndarray] | None = None
     areas: tuple[Areas, str] | None = None
     map_classes: Sequence[int] = ()
+    dependence: Dependence | None = None
+    random_split: bool = False
 
     @cached_property
     def classes(self) -> np.ndarray:

@@ -1,52 +1,61 @@
 """Intervals and tests for pixels that come in regions.
 
-Pixels of one field tend to be right or wrong together, so N of them say less than N independent
-ones. With a correlation ρ within regions of sizes m, they are worth
+Pixels of one field tend to be right or wrong together, and stray errors in the fields that were
+tested do not show that no other field is wrong throughout. So the region is the unit. With shares w
+of the pixels and accuracies y, the regions count as n = 1 / Σw² equal ones, and the accuracy is
+a = Σwy. The interval holds each p that would not make a surprising,
 
-    N / (1 + ρ (Σm² / N − 1))
+    (a − p)² ≤ z² Var(p) / n
 
-independent pixels (Kish's design effect). Intervals here are Wilson's, on that number.
+where Var(p) is that of y once enough wholly wrong (or right) regions are mixed in to bring its mean
+to p. Below a, that is p (q − p) with q = Σwy² / a. If each y is 0 or 1, this is Wilson's interval.
 """
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 Z95 = 1.959964
 
 
-def wilson_interval(share: float, count: float) -> tuple[float, float]:
-    """Return the 95% interval of a proportion that was seen in `count` independent trials."""
+def wilson_interval(share: Any, count: Any) -> tuple[Any, Any]:
+    """Return the 95% interval of proportions that were seen in `count` independent trials."""
     pull = Z95**2 / count
-    half = math.sqrt(pull * share * (1 - share) + pull**2 / 4)
+    half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
     low, high = ((share + pull / 2 + end) / (1 + pull) for end in (-half, half))
-    return max(low, 0), min(high, 1)
+    return np.clip(low, 0, share), np.clip(high, share, 1)
 
 
-def region_correlation(correct: np.ndarray, regions: np.ndarray) -> float:
-    """Estimate ρ, as the share of variance that lies between regions rather than within them.
-
-    Errors in a few regions say little about how errors cluster, so the estimate starts from the
-    cautious ρ = 1, which has the weight of one region.
-    """
-    _, index, sizes = np.unique(regions, return_inverse=True, return_counts=True)
-    total, count, hits = len(correct), len(sizes), int(correct.sum())
-    means = np.bincount(index, correct) / sizes
-    evidence = int(min((means > 0).sum(), (means < 1).sum()))
-    if count in (1, total) or evidence == 0:
-        return 1.0
-    within = sizes @ (means * (1 - means)) / (total - count)
-    between = sizes @ (means - hits / total) ** 2 / (count - 1)
-    typical = (total - sizes @ sizes / total) / (count - 1)
-    estimate = max((between - within) / (between + (typical - 1) * within), 0)
-    return float(evidence * estimate + 1) / (evidence + 1)
+def region_interval(
+    correct: np.ndarray, regions: np.ndarray, weights: np.ndarray | None = None
+) -> tuple[float, float]:
+    """Return the 95% interval of the share of pixels that is right, each with its weight."""
+    index = np.unique(regions, return_inverse=True)[1]
+    sizes = np.bincount(index, weights)
+    scores = np.bincount(index, correct if weights is None else correct * weights) / sizes
+    shares = sizes / sizes.sum()
+    return _lower_end(scores, shares), 1 - _lower_end(1 - scores, shares)
 
 
-def effective_count(regions: np.ndarray, correlation: float) -> float:
-    """Return how many independent pixels these are worth."""
+def effective_regions(regions: np.ndarray) -> float:
+    """Return how many regions of equal size these are worth."""
     sizes = np.unique(regions, return_counts=True)[1]
-    return float(len(regions) / (1 + correlation * (sizes @ sizes / len(regions) - 1)))
+    return float(len(regions) ** 2 / (sizes @ sizes))
+
+
+def effective_pixels(share: float, interval: tuple[float, float]) -> float:
+    """Return how many independent pixels would give an interval with the same farther end."""
+    end = max(interval, key=lambda end: abs(end - share))
+    return Z95**2 * end * (1 - end) / (end - share) ** 2
+
+
+def _lower_end(scores: np.ndarray, shares: np.ndarray) -> float:
+    if not (mean := shares @ scores):
+        return 0.0
+    top = shares @ scores**2 / mean
+    return float(top * wilson_interval(min(mean / top, 1), 1 / (shares @ shares))[0])
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """How much ground a grid's pixels cover."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,18 @@ def pixel_hectares(grid: Grid) -> float | PixelArea | None:
     return lambda rows, cols: between(np.stack(np.broadcast_arrays(rows, cols), axis=-1))
 
 
+def metres_across(grid: Grid) -> float | None:
+    """Return the ground that one unit of x spans at a grid's centre, if that is known."""
+    crs, place = grid.crs, grid.transform
+    if place is None or not crs or not (crs.is_projected or crs.is_geographic):
+        return None
+    x, y = place @ (grid.width / 2, grid.height / 2)
+    step = abs(place.determinant) ** 0.5
+    ellipsoid, *ends = _on_ellipsoid(grid, np.array([x, x + step]), np.array([y, y]))
+    metres = ellipsoid.line_length(*ends) / step
+    return float(metres) if 0 < metres < np.inf else None
+
+
 def _nodes(grid: Grid, counts: tuple[int, int]) -> list[np.ndarray]:
     sizes = grid.height, grid.width
     return [np.linspace(0.5, max(size, 2) - 0.5, n) for size, n in zip(sizes, counts, strict=True)]
@@ -42,19 +55,21 @@ def _nodes(grid: Grid, counts: tuple[int, int]) -> list[np.ndarray]:
 
 def _measured(grid: Grid, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
     """Return the hectares on the ellipsoid of the pixels with these centres, `(rows, cols)`."""
-    import pyproj
-
     assert grid.transform is not None
-    crs = pyproj.CRS.from_user_input(grid.crs)
     down, across = np.meshgrid(rows, cols, indexing="ij")
     corners = np.array([[-0.5, 0.5, 0.5, -0.5], [-0.5, -0.5, 0.5, 0.5]])
     x, y = grid.transform @ (across.reshape(-1, 1) + corners[0], down.reshape(-1, 1) + corners[1])
-    degrees = pyproj.crs.GeographicCRS(datum=crs.datum)
-    longitudes, latitudes = pyproj.Transformer.from_crs(crs, degrees, always_xy=True).transform(
-        x, y
-    )
-    ellipsoid = degrees.get_geod()
-    assert ellipsoid is not None
+    ellipsoid, longitudes, latitudes = _on_ellipsoid(grid, x, y)
     pixels = zip(longitudes, latitudes, strict=True)
     areas = [abs(ellipsoid.polygon_area_perimeter(*pixel)[0]) / 1e4 for pixel in pixels]
     return np.reshape(areas, down.shape)
+
+
+def _on_ellipsoid(grid: Grid, x: np.ndarray, y: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
+    """Return the ellipsoid of a grid's CRS, and the longitudes and latitudes of these points."""
+    import pyproj
+
+    crs = pyproj.CRS.from_user_input(grid.crs)
+    degrees = pyproj.crs.GeographicCRS(datum=crs.datum)
+    to_degrees = pyproj.Transformer.from_crs(crs, degrees, always_xy=True)
+    return degrees.get_geod(), *to_degrees.transform(x, y)

@@ -10,6 +10,7 @@ from hsi_torch.core.legend import Legend
 from hsi_torch.io import preview
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.grid import Grid
+from hsi_torch.report.frame import Frame
 from hsi_torch.report.plot import Plot, hex_colour
 
 if TYPE_CHECKING:
@@ -74,26 +75,14 @@ def _place(values: np.ndarray, raster: Cube, axes: "Axes", **colours: Any) -> An
     """Show a thinned raster where it lies, with north up even if its grid is rotated."""
     from matplotlib.transforms import Affine2D
 
-    grid, step = raster.grid, preview.preview_step(raster.shape, _SIDE)
+    frame, step = Frame.of(raster.grid), preview.preview_step(raster.shape, _SIDE)
     extent = (0, step * values.shape[1], step * values.shape[0], 0)
     image = axes.imshow(values, extent=extent, interpolation="nearest", **colours)
-    if grid.counts_pixels:
-        axes.set(xlim=(0, grid.width), ylim=(grid.height, 0), xlabel="Column", ylabel="Row")
-        return image
-    to_ground = Affine2D(np.reshape(tuple(grid.transform), (3, 3)))  # type: ignore[arg-type]
-    image.set_transform(to_ground + axes.transData)
-    corners = [(col, row) for col in (0, grid.width) for row in (0, grid.height)]
-    x, y = to_ground.transform(corners).T
-    axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+    image.set_transform(Affine2D(np.reshape(tuple(frame.place), (3, 3))) + axes.transData)
+    axes.set(xlim=frame.across, ylim=frame.down[::-1], aspect=frame.stretch)
+    axes.set(xlabel=frame.titles[0], ylabel=frame.titles[1])
     axes.ticklabel_format(style="plain", useOffset=False)
     axes.locator_params(nbins=5)
-    if grid.crs and grid.crs.is_geographic:
-        axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
-        axes.set_aspect(1 / max(math.cos(math.radians(y.mean())), 0.05))
-    else:
-        unit = grid.crs.linear_units if grid.crs and grid.crs.is_projected else None
-        suffix = f" ({'m' if unit == 'metre' else unit})" if unit else ""
-        axes.set(xlabel=f"Easting{suffix}", ylabel=f"Northing{suffix}")
     return image
 
 

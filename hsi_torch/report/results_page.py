@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from hsi_torch.evaluation.confusion import Confusion, ratio
-from hsi_torch.evaluation.metrics import HEADLINES, Metrics, measure, unknown_note
+from hsi_torch.evaluation.metrics import HEADLINES, Metrics, measure
 from hsi_torch.evaluation.results import Results
+from hsi_torch.evaluation.summary import FLATTERS, unknown_note, width_note
 from hsi_torch.report import scene_pictures as pictures
 from hsi_torch.report.reliability import reliability_plot
 from hsi_torch.report.sections import model_sections
-from hsi_torch.report.spectra import MOST_SPECTRA, patches_plot, spectra_plot
+from hsi_torch.report.spectra import MOST_SPECTRA, leading_run, patches_plot, spectra_plot
 from hsi_torch.report.templating import filled, write_page
 
 _MOST_PRINTED = 30  # classes in a confusion matrix with its counts
@@ -46,13 +47,16 @@ def report_html(results: Results, metrics: Metrics) -> str:
         headlines=HEADLINES,
         names=metrics["class_names"],
         colours=list(results.key.colours.values()),
-        scenes=[(results.scenes[n].name, pictures.scene_pictures(results, n)) for n in shown],
+        scenes=[view for n in shown if (view := pictures.scene_view(results, n))],
+        flatters=FLATTERS,
+        width_note=width_note(metrics),
         unknown_note=unknown_note(metrics),
         novelty=novelty,
         marks=marks,
         patch_spectra=patches_plot(results, patches) if patches else None,
         confusion=_confusion(results.confusion(results.pooled)),
         spectra=spectra_plot(results),
+        leading_run=leading_run(results),
         most_spectra=MOST_SPECTRA,
         reliability=reliability_plot(metrics),
         sections=model_sections(results),

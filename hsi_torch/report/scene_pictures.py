@@ -12,10 +12,11 @@ from hsi_torch.evaluation.results import Raster, Results
 from hsi_torch.io import preview
 from hsi_torch.io.cubes import Cube, open_raster
 from hsi_torch.io.grid import Grid
+from hsi_torch.report.frame import Frame
 from hsi_torch.report.plot import data_url
 
 MOST_SCENES = 12
-_SIDE = 720
+_LARGE, _SIDE = 1200, 600
 SIDES = Legend({0: "Training", 1: "Test"}, {0: (31, 63, 102), 1: (242, 160, 61)})
 OUTCOMES = Legend({0: "Wrong", 1: "Right"}, {0: (200, 42, 50), 1: (176, 208, 200)})
 
@@ -32,29 +33,55 @@ class Picture:
     ramp: Ramp | None = None
 
 
-def scene_pictures(results: Results, number: int) -> list[Picture]:
-    """Return what can be shown of one scene: image, labels, map, split, errors and confidence."""
+@dataclass(frozen=True)
+class SceneView:
+    """What is shown of one scene.
+
+    Attributes:
+        top: The large picture: the map, or without one the labels.
+        under: The image that it can be compared with.
+        pictures: Small ones: image, labels, map, split, errors and confidence.
+    """
+
+    name: str
+    frame: Frame
+    top: Picture
+    under: Picture | None
+    pictures: list[Picture]
+
+
+def scene_view(results: Results, number: int) -> SceneView | None:
+    """Return the pictures of one scene, if it has a raster."""
     scene, trial = results.scenes[number], results.trials[0]
-    side = _SIDE if len(results.scenes) == 1 else 240
-    rasters = _open(scene.cube), _open(scene.map), _open(scene.confidence)
-    cube, class_map, confidence = rasters
+    large, side = (_LARGE, _SIDE) if len(results.scenes) == 1 else (480, 240)
+    rasters = _open(scene.map), _open(scene.cube), _open(scene.confidence)
+    class_map, cube, confidence = rasters
     grid = next((raster.grid for raster in rasters if raster), None)
     if grid is None:
-        return []
+        return None
     shape, pictures = (grid.height, grid.width), []
 
     def add(title: str, rgba: np.ndarray, note: str = "", **key: Any) -> None:
-        pictures.append(_picture(title, rgba, grid, side, note, **key))
+        step = preview.preview_step(rgba.shape, side)
+        pictures.append(_picture(title, rgba[::step, ::step], grid, side, note, **key))
 
-    def paint(sites: Sites, values: np.ndarray, legend: Legend) -> np.ndarray:
+    def add_large(title: str, rgba: np.ndarray, note: str = "") -> Picture:
+        add(title, rgba, note)
+        return _picture(title, rgba, grid, large, note)
+
+    def paint(sites: Sites, values: np.ndarray, legend: Legend, side: int = side) -> np.ndarray:
         return _paint(sites, preview.class_colours(values, legend), number, shape, side)
 
     labels = Sites.join([trial.test] + ([trial.train] if trial.train else []))
-    if cube:
-        add("Image", preview.false_colour(cube, side), _band_note(cube))
+    under = (
+        add_large("Image", preview.false_colour(cube, large), _band_note(cube)) if cube else None
+    )
     add("Labels", paint(labels, labels.codes, results.key))
     if class_map:
-        add("Map", preview.class_colours(preview.thin(class_map, side)[..., 0], results.key))
+        codes = preview.thin(class_map, large)[..., 0]
+        top = add_large("Map", preview.class_colours(codes, results.key))
+    else:
+        top = _picture("Labels", paint(labels, labels.codes, results.key, large), grid, large)
     if len(trial.test) and trial.train:
         add("Split", paint(labels, np.arange(len(labels)) < len(trial.test), SIDES), key=SIDES)
     if len(trial.test):
@@ -63,7 +90,7 @@ def scene_pictures(results: Results, number: int) -> list[Picture]:
         pictures.append(_layer_picture(confidence, "confidence", side))
     if len(results.scenes) > 1 and (novelty := _open(scene.novelty)):
         pictures.append(_layer_picture(novelty, "novelty", side))
-    return pictures
+    return SceneView(scene.name, Frame.of(grid), top, under, pictures)
 
 
 def marked_novelty(results: Results, patches: list[Any]) -> tuple[Picture | None, list[Any]]:

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from hsi_torch.core.wording import list_bands
+from hsi_torch.evaluation.dependence import Dependence
 from hsi_torch.evaluation.results import Results
 from hsi_torch.evaluation.unknown import class_spectra
-from hsi_torch.report.plot import INK, Plot, hex_colour
+from hsi_torch.report.plot import ACCENT, INK, Plot, hex_colour
 
 MOST_SPECTRA = 300
 _MOST_PIXELS = 2000  # of a class, for its mean and spread
@@ -16,14 +18,19 @@ _LONGEST_NAME = 18
 
 
 def spectra_plot(results: Results) -> Plot | None:
-    """Plot each class's mean."""
+    """Plot each class's mean, over how much the labels depend on each run of bands."""
     if results.spectra is None:
         return None
     x, codes = (np.asarray(part) for part in results.spectra)
     bands = _Bands(results, x.shape[1])
     classes = np.unique(codes)[:MOST_SPECTRA]
-    with Plot("The mean spectrum of each class", height=3.8) as plot:
-        axes = plot.figure.subplots()
+    heights = [3.6, 1.7] if results.dependence else [3.8]
+    about = ", and the bands that the labels depend on" * bool(results.dependence)
+    with Plot(f"The mean spectrum of each class{about}", height=sum(heights)) as plot:
+        panels = plot.figure.subplots(
+            len(heights), sharex=True, squeeze=False, height_ratios=heights
+        )
+        axes = panels[0, 0]
         for code in classes.tolist():
             members = np.flatnonzero(codes == code)
             pixels = x[members[:: len(members) // _MOST_PIXELS + 1]].astype(np.float64)
@@ -37,7 +44,24 @@ def spectra_plot(results: Results) -> Plot | None:
                 edges = bands.curves(mean - spread, mean + spread)
                 axes.fill_between(*edges, color=colour, alpha=0.12, lw=0)
         bands.dress(axes)
+        if results.dependence:
+            axes.set_xlabel("")
+            _draw_dependence(results.dependence, bands, panels[1, 0])
     return plot
+
+
+def leading_run(results: Results) -> tuple[str, float] | None:
+    """Name the bands whose replacement changes most labels, and give that share."""
+    if not (found := results.dependence):
+        return None
+    best = int(np.argmax(found.changed))
+    run = found.bands[best]
+    if results.wavelengths is None or np.isnan(results.wavelengths[run]).any():
+        name = f"band{'s' * (len(run) > 1)} {list_bands(np.bincount(run) > 0)}"
+    else:
+        ends = dict.fromkeys(f"{end:,.0f}" for end in results.wavelengths[run][[0, -1]])
+        name = f"{' to '.join(ends)} nm"
+    return name, found.changed[best]
 
 
 def patches_plot(results: Results, patches: list[Any]) -> Plot:
@@ -56,6 +80,21 @@ def patches_plot(results: Results, patches: list[Any]) -> Plot:
             axes.locator_params(axis="x", nbins=4)
             axes.label_outer()
     return plot
+
+
+def _draw_dependence(found: Dependence, bands: "_Bands", axes: Any) -> None:
+    percents = 100 * np.array(found.changed)
+    if len(found.bands[0]) == 1:
+        at = bands.at[np.ravel(found.bands)]
+        axes.vlines(at, 0, percents, color=ACCENT, linewidth=9 if len(at) < 13 else 5)
+    else:
+        for run, percent in zip(found.bands, percents, strict=True):
+            level = np.where(np.isin(np.arange(len(bands.at)), run), percent, np.nan)
+            at, level = bands.curves(level)
+            axes.fill_between(at, level, color=ACCENT, alpha=0.25, lw=0)
+            axes.plot(at, level, color=ACCENT, solid_capstyle="butt")
+    bands.dress(axes)
+    axes.set(ylabel="Labels changed (%)", ylim=(0, max(1.1 * percents.max(), 5)))
 
 
 class _Bands:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from hsi_torch.core.wording import amount
 from hsi_torch.report.plot import hex_colour
 
 
@@ -21,7 +22,7 @@ def filled(template: str, **content: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(percent=_percent, figure=_figure, colour=hex_colour)
+    environment.filters.update(percent=_percent, figure=_figure, colour=hex_colour, amount=amount)
     return environment.get_template(template).render(content)
 
 

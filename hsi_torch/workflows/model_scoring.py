@@ -15,6 +15,7 @@ from hsi_torch.data.labelled import LabelledData
 from hsi_torch.data.sites import Sites
 from hsi_torch.errors import InputError
 from hsi_torch.evaluation import Results, SceneMaps
+from hsi_torch.evaluation.dependence import band_dependence
 from hsi_torch.evaluation.map_scoring import check_shared_classes, warn_of_unscored_zero
 from hsi_torch.inference.compatibility import check_values
 from hsi_torch.inference.conforming import open_for
@@ -44,6 +45,7 @@ def evaluate_model(config: Mapping[str, Any]) -> Results:
         [SceneMaps(Path(cube.name).name, cube) for cube in data.cubes],
         (data.x, data.sites.codes),
         data.profile.spectrum(),
+        dependence=band_dependence(model, data.cubes, data.x, data.profile.spectrum()),
     )
 
 

@@ -10,7 +10,7 @@ from omegaconf import OmegaConf
 
 from hsi_torch.core.display import is_first_rank
 from hsi_torch.evaluation import Results, SceneMaps
-from hsi_torch.evaluation.metrics import Metrics
+from hsi_torch.evaluation.metrics import Metrics, mapped_extent
 from hsi_torch.evaluation.results import Raster
 from hsi_torch.evaluation.unknown import unknown_cover
 from hsi_torch.io.atomic import atomic_folder
@@ -43,14 +43,14 @@ class Run(Outcome):
         super().__init__(results)
         self.model, self.maps = model, list(maps)
         self._inputs, self._logs = inputs, logs
-        self._unknown: Metrics = {}
+        self._of_maps: Metrics = {}
 
     @property
     def metrics(self) -> Metrics:
-        """Every figure, as `metrics.json` holds them. `unknown` needs the maps to be computed."""
-        if not self._unknown and all(found._held.keys() >= {*LAYERS} for found in self.maps):
+        """Every figure, as `metrics.json` holds them. `mapped` and `unknown` await the maps."""
+        if not self._of_maps and all(found._held.keys() >= {*LAYERS} for found in self.maps):
             self._with_rasters([found._held for found in self.maps])
-        return super().metrics | self._unknown
+        return super().metrics | self._of_maps
 
     @property
     def map(self) -> Map | None:
@@ -90,6 +90,6 @@ class Run(Outcome):
             for found, own in zip(self.maps, layers, strict=True)
         ]
         results = replace(self._results, scenes=scenes or self._results.scenes)
-        if scenes and not self._unknown:
-            self._unknown = {"unknown": unknown_cover(results)}
+        if scenes and not self._of_maps:
+            self._of_maps = {"unknown": unknown_cover(results), **mapped_extent(results)}
         return results

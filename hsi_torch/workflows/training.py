@@ -10,6 +10,7 @@ from hsi_torch.core.display import is_first_rank, say
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.data.sources import load_data
 from hsi_torch.evaluation import Results, SceneMaps
+from hsi_torch.evaluation.dependence import band_dependence
 from hsi_torch.pipeline import as_pipeline
 from hsi_torch.workflows.classifying import classify
 from hsi_torch.workflows.notices import relaying_warnings
@@ -65,6 +66,8 @@ def train_as_configured(config: Config) -> Run:
             _facts(config, data, done.seconds, done.final is not done.tested),
             warnings,
             as_recorded(config),
+            dependence=band_dependence(done.final, data.cubes, data.x, data.profile.spectrum()),
+            random_split=config["split"]["kind"] == "random" and not data.reserved.any(),
         )
         run = Run(done.final.cpu(), maps, results, data.paths, logs)
         for found in maps if not out and is_first_rank() else ():

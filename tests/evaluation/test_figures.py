@@ -8,12 +8,7 @@ from torchmetrics.functional.classification import binary_calibration_error
 from hsi_torch.evaluation import Confusion
 from hsi_torch.evaluation.areas import estimate_areas
 from hsi_torch.evaluation.calibration import reliability
-from hsi_torch.evaluation.uncertainty import (
-    effective_count,
-    mcnemar,
-    region_correlation,
-    wilson_interval,
-)
+from hsi_torch.evaluation.uncertainty import mcnemar, wilson_interval
 
 
 @pytest.mark.parametrize(
@@ -54,6 +49,9 @@ def test_measures_agree_with_scikit_learn_and_count_the_unclassified_as_errors()
     assert confusion.kappa == pytest.approx(metrics.cohen_kappa_score(truth, mapped))
     precision = metrics.precision_score(truth, mapped, labels=classes, average=None)
     assert confusion.false_alarm == pytest.approx(1 - precision)
+    assert confusion.users_accuracy == pytest.approx(precision)
+    f1 = metrics.f1_score(truth, mapped, labels=classes, average=None)
+    assert confusion.f1 == pytest.approx(np.where(classes == 65, np.nan, f1), nan_ok=True)
 
 
 def test_confused_pairs_need_evidence_and_name_the_loser_first():
@@ -65,25 +63,6 @@ def test_confused_pairs_need_evidence_and_name_the_loser_first():
 def test_wilson_agrees_with_scipy(hits):
     expected = stats.binomtest(hits, 20).proportion_ci(method="wilson")
     assert wilson_interval(hits / 20, 20) == pytest.approx(tuple(expected), abs=1e-6)
-
-
-@pytest.mark.parametrize(("accuracy", "correlation"), [(0.7, 0.3), (0.95, 0.3), (0.8, 0.05)])
-def test_intervals_cover_the_truth_on_fields_where_the_usual_one_does_not(accuracy, correlation):
-    rng, size = np.random.default_rng(0), 1 / correlation - 1
-    ours, usual, widths, seen = [], [], [], []
-    for _ in range(200):
-        regions = np.repeat(np.arange(20), rng.integers(10, 200, 20))
-        rates = rng.beta(accuracy * size, (1 - accuracy) * size, 20)
-        correct = rng.random(len(regions)) < rates[regions]
-        count = effective_count(regions, region_correlation(correct, regions))
-        widths.append(np.ptp(wilson_interval(correct.mean(), count)))
-        seen.append(correct.mean())
-        for covered, n in ((ours, count), (usual, len(regions))):
-            low, high = wilson_interval(correct.mean(), n)
-            covered.append(low <= accuracy <= high)
-    assert np.mean(ours) > 0.9
-    assert np.median(widths) < 1.6 * np.ptp(np.percentile(seen, [2.5, 97.5]))
-    assert np.mean(usual) < 0.65
 
 
 def test_mcnemar_agrees_with_the_binomial_and_chi_square_tests():
@@ -113,12 +92,14 @@ def test_the_worked_example_of_olofsson():
     hectares = 0.09 * np.array([200_000, 150_000, 3_200_000, 6_450_000])
     areas = estimate_areas(by_map.T, hectares)
     assert areas.area.value == pytest.approx([21_158, 11_686, 285_770, 581_386], abs=1)
-    assert areas.area.margin == pytest.approx([6_158, 3_756, 15_510, 16_282], abs=1)
+    assert 1.96 * areas.area.standard_error == pytest.approx([6_158, 3_756, 15_510, 16_282], abs=1)
     assert areas.users_accuracy.value == pytest.approx([0.88, 0.73, 0.93, 0.96], abs=0.005)
-    assert areas.users_accuracy.margin == pytest.approx([0.07, 0.10, 0.04, 0.02], abs=0.005)
+    assert 1.96 * areas.users_accuracy.standard_error == pytest.approx(
+        [0.07, 0.10, 0.04, 0.02], abs=0.005
+    )
     assert areas.producers_accuracy.value == pytest.approx([0.75, 0.85, 0.93, 0.96], abs=0.005)
     assert areas.overall_accuracy.value == pytest.approx(0.95, abs=0.005)
-    assert areas.overall_accuracy.margin == pytest.approx(0.02, abs=0.005)
+    assert 1.96 * areas.overall_accuracy.standard_error == pytest.approx(0.02, abs=0.005)
 
 
 def test_area_intervals_match_the_spread_of_repeated_samples():
@@ -129,5 +110,9 @@ def test_area_intervals_match_the_spread_of_repeated_samples():
     )
     draws = [estimate_areas(rng.multinomial(300, rates).T, mapped) for _ in range(1000)]
     for name in ("area", "users_accuracy", "producers_accuracy", "overall_accuracy"):
-        values, margins = zip(*(vars(getattr(draw, name)).values() for draw in draws), strict=True)
-        assert np.mean(margins, axis=0) == pytest.approx(1.96 * np.std(values, axis=0), rel=0.08)
+        found = [getattr(draw, name) for draw in draws]
+        spread = np.std([each.value for each in found], axis=0)
+        errors = [each.standard_error for each in found]
+        assert np.mean(errors, axis=0) == pytest.approx(spread, rel=0.08)
+        widths = [np.ptp(each.interval, axis=-1) for each in found]
+        assert np.mean(widths, axis=0) == pytest.approx(2 * 1.96 * spread, rel=0.08)

@@ -20,7 +20,7 @@ from hsi_torch.evaluation.metrics import measure
 from hsi_torch.io.cubes import open_cube
 from hsi_torch.report import sections, write_results, write_sweep
 from hsi_torch.report.plot import Plot
-from hsi_torch.report.scene_pictures import scene_pictures
+from hsi_torch.report.scene_pictures import scene_view
 
 NASTY = "<script>&$\\frac$ 水"
 
@@ -44,6 +44,10 @@ class Page(HTMLParser):
 
 def content(url):
     return base64.b64decode(url.partition(",")[2])
+
+
+def pixels_of(url):
+    return np.array(Image.open(io.BytesIO(content(url))))
 
 
 def along_a_row(cols, codes, row=0):
@@ -150,12 +154,10 @@ def test_two_hundred_classes_of_a_table(tmp_path):
 def test_pictures_of_a_huge_scene_are_small_and_keep_single_points(results):
     huge = np.broadcast_to(np.uint8(43), (3000, 40_000))
     trial = Trial(None, along_a_row([20_001], [43], row=1501), np.array([43]))
-    pictures = scene_pictures(
-        replace(results, scenes=[SceneMaps("s", map=huge)], trials=[trial]), 0
-    )
-    shown = {p.title: np.array(Image.open(io.BytesIO(content(p.url)))) for p in pictures}
-    assert shown["Map"].shape == shown["Labels"].shape == (54, 715, 4)
-    assert shown["Labels"][26, 357].tolist() == shown["Map"][0, 0].tolist() == [9, 8, 7, 255]
+    view = scene_view(replace(results, scenes=[SceneMaps("s", map=huge)], trials=[trial]), 0)
+    shown = {p.title: pixels_of(p.url) for p in [*view.pictures, view.top]}
+    assert (shown["Map"].shape, shown["Labels"].shape) == ((89, 1177, 4), (45, 598, 4))
+    assert shown["Labels"][22, 298].tolist() == shown["Map"][0, 0].tolist() == [9, 8, 7, 255]
     assert not shown["Labels"][0].any()
 
 

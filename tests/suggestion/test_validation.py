@@ -47,9 +47,9 @@ def test_intervals_cover_the_true_areas():
         confusion = np.zeros((3, 3), int)
         np.add.at(confusion, (truth.flat[pixels] - 1, mapped.flat[pixels] - 1), 1)
         area = estimate_areas(confusion, np.array([7000.0, 2700, 300])).area
-        found.append([area.value - true, area.margin])
-    errors, margins = np.array(found).transpose(1, 0, 2)
-    assert (np.abs(errors) <= margins).mean(0) == pytest.approx(0.95, abs=0.03)
+        found.append([area.value - true, *(area.interval.T - true)])
+    errors, low, high = np.array(found).transpose(1, 0, 2)
+    assert ((low <= 0) & (high >= 0)).mean(0) == pytest.approx(0.95, abs=0.03)
     assert np.abs(errors.mean(0) / stats.sem(errors)).max() < 3
 
 
