@@ -96,7 +96,7 @@ def read_scenes(config: Mapping[str, Any]) -> LabelledData:
     first = [item for item in labels if not any(item is other for other in points)]
     cubes = _cubes(image, first or labels, config)
     if len(cubes) > 1 and first and points:
-        sets = _with_points(_read(first, cubes, config), points, cubes, config)
+        sets = _read_with_points(first, points, cubes, config)
     else:
         sets = _read(labels, cubes, config)
     test = label_sources(config["test_labels"]) if _is_given(config.get("test_labels")) else []
@@ -176,12 +176,12 @@ def _read(files: list[Any], cubes: Sequence[Cube], config: Mapping[str, Any]) ->
     return _read_for_all(files, cubes, options)
 
 
-def _with_points(
-    sets: list[Labels], points: list[Any], cubes: Sequence[Cube], config: Mapping[str, Any]
+def _read_with_points(
+    first: list[Any], points: list[Any], cubes: Sequence[Cube], config: Mapping[str, Any]
 ) -> list[Labels]:
     """Add suggested points to the labels of whichever scenes they lie on."""
-    source = name_files(points)
-    if any(cube.grid.transform is None for cube in cubes):
+    sets, source = _read(first, cubes, config), name_files(points)
+    if len(first) > 1 and any(cube.grid.transform is None for cube in cubes):
         raise InputError(
             f"Without a georeference, nothing tells which scene the points of {source} belong to. "
             "Merge them with that scene's labels."
@@ -191,7 +191,7 @@ def _with_points(
     except NoLabelsError as error:
         warn(str(error))
         return sets
-    return [with_answers(*pair, source) for pair in zip(sets, found, strict=True)]
+    return with_answers(sets, found, source)
 
 
 def _read_for_all(files: list[Any], cubes: Sequence[Cube], options: dict[str, Any]) -> list[Labels]:

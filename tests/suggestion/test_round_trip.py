@@ -231,6 +231,13 @@ def test_points_find_their_own_among_several_scenes(image, points, tmp_path):
         assert sites.suggested.sum() == 16
 
 
+def test_a_new_name_takes_a_code_that_no_scene_has(image, points, tmp_path):
+    east = UTM["transform"] @ Affine.translation(500, 0)
+    other = write_tiff(tmp_path / "east.tif", CUBE, transform=east)
+    labels = [first_codes(), (first_codes() > 0) * 301, filled("blank.gpkg").assign(cover="alder")]
+    assert read_scenes({"image": [image, other], "labels": labels}).legend.names == {302: "alder"}
+
+
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_work_is_never_lost(model, image, points, tmp_path, suffix):
     path = tmp_path / "a#b" / f"day{suffix}"

@@ -54,14 +54,23 @@ def suggested_pixels(layers: Sequence[Layer], grid: Grid) -> np.ndarray:
             return np.arange(0)
 
 
-def with_answers(first: Labels, answers: Labels, source: str) -> Labels:
-    """Join filled-in points to the first labels, whose classes keep their codes."""
-    if not len(answers):
-        return first
-    if first.named and not answers.named:  # among names, a number is a name too
-        names = {code: str(code) for code in np.unique(answers.codes).tolist()}
-        answers = replace(answers, legend=Legend(names), named=True)
-    first, answers = share_classes([first, answers])
-    if len(new := np.setdiff1d(answers.codes, first.codes)) and len(first):
-        warn(f"The points of {source} add {list_classes(new, answers.legend)} to the other labels.")
-    return merged([first, answers], f"{source} and the other labels")
+def with_answers(first: list[Labels], answers: list[Labels], source: str) -> list[Labels]:
+    """Join filled-in points to the first labels of each scene, whose classes keep their codes."""
+    if all(labels.named for labels in first):
+        answers = [_as_names(labels) for labels in answers]
+    shared = share_classes([*first, *answers])
+    first, answers = shared[: len(first)], shared[len(first) :]
+    old, given = (np.concatenate([labels.codes for labels in sets]) for sets in (first, answers))
+    if len(new := np.setdiff1d(given, old)):
+        classes = list_classes(new, shared[0].legend)
+        warn(f"The points of {source} add {classes} to the other labels.")
+    return [
+        merged([labels, points], f"{source} and the other labels") if len(points) else labels
+        for labels, points in zip(first, answers, strict=True)
+    ]
+
+
+def _as_names(labels: Labels) -> Labels:
+    """Among names, a number is a name too."""
+    names = {code: str(code) for code in np.unique(labels.codes).tolist()}
+    return labels if labels.named else replace(labels, legend=Legend(names), named=True)

@@ -31,3 +31,11 @@ def marked(layer: Layer, marks: tuple[str, ...] = (RANK, GUESS)) -> np.ndarray:
         if field.casefold() in marks:
             found |= [clean(value).casefold() not in MISSING for value in values.tolist()]
     return found
+
+
+def is_suggested(layer: Layer) -> bool:
+    """Tell suggested points, perhaps with some of the user's own, from a layer of other labels."""
+    import shapely
+
+    chosen = marked(layer)
+    return bool(chosen.any() and (shapely.get_dimensions(layer.shapes[~chosen]) <= 0).all())

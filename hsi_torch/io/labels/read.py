@@ -21,7 +21,7 @@ from hsi_torch.io.labels.held import as_layer, is_shapes, open_labels
 from hsi_torch.io.labels.joining import join_labels
 from hsi_torch.io.labels.labels import Labels, NoLabelsError
 from hsi_torch.io.labels.layer import Layer
-from hsi_torch.io.labels.marks import has_marks, marked
+from hsi_torch.io.labels.marks import has_marks, is_suggested
 from hsi_torch.io.labels.rasters import read_raster
 from hsi_torch.io.labels.zero import stated_zero
 from hsi_torch.io.paths import Address, as_address, find_paths, is_zarr
@@ -76,10 +76,9 @@ def read_labels(
         layers = vectors.label_layers(sources, layer, column)
         drawn, asked = ([x for x in layers if has_marks(x) == ours] for ours in (False, True))
         rest = [item for item in sources if not vectors.holds_shapes(item)]
-        found = (
-            [(drawn[0].path, attempt(vectors.read_vectors, drawn, grid, column))] if drawn else []
-        )
-        found += [(item, attempt(_read_one, item, grid, variable, zero)) for item in rest]
+        found = [(item, attempt(_read_one, item, grid, variable, zero)) for item in rest]
+        if drawn:
+            found.insert(0, (drawn[0].path, attempt(vectors.read_vectors, drawn, grid, column)))
     except OSError as error:
         raise InputError(f"Cannot read the labels {error.filename}: {error.strerror}.") from error
     answers = None
@@ -96,7 +95,7 @@ def read_labels(
         return answers
     names = [Path(vectors.name_of(x, n)).stem for n, (x, read) in enumerate(found, 1) if read]
     first = join_labels(sets, names, vectors.name_files(sources))
-    return with_answers(first, answers, vectors.name_layers(asked)) if answers else first
+    return with_answers([first], [answers], vectors.name_layers(asked))[0] if answers else first
 
 
 def label_options(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -154,7 +153,7 @@ def holds_suggested(source: Any) -> bool:
     """Return whether one of `label_sources` is a file of suggested points."""
     with silence(), suppress(InputError, OSError):  # reading it will say what is wrong
         if vectors.holds_shapes(source):
-            return all(marked(layer).any() for layer in vectors.read_layers(source))
+            return all(map(is_suggested, vectors.read_layers(source)))
     return False
 
 

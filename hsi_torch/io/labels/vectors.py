@@ -16,7 +16,7 @@ from hsi_torch.io.labels.json_files import read_json
 from hsi_torch.io.labels.kml import read_kml
 from hsi_torch.io.labels.labels import Labels
 from hsi_torch.io.labels.layer import Layer
-from hsi_torch.io.labels.marks import has_marks, marked
+from hsi_torch.io.labels.marks import has_marks, is_suggested
 from hsi_torch.io.labels.ogr import read_ogr
 from hsi_torch.io.labels.placing import as_pixels, fit_only_as_pixels, to_pixel_frame
 from hsi_torch.io.labels.points import read_points
@@ -56,7 +56,7 @@ def label_layers(sources: Sequence[Any], layer: Any, column: str | None) -> list
             if not listed(layer) or len(found := read_layers(path)) > 1 or not has_marks(found[0]):
                 raise
         if not listed(layer):
-            _check_layers_are_classes([one for one in found if not marked(one).all()], column)
+            _check_layers_are_classes([one for one in found if not is_suggested(one)], column)
         layers += found
     return layers
 
