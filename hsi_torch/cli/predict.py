@@ -82,7 +82,7 @@ def _map_cube(model: "Classifier", image: Any, out: Path, config: Config, ranks:
         rasters = layer_paths(out, **{key: config[key] for key in _SCORES}).values()
         written = [*map(data_file, rasters), polygons_path(out, config["polygons"])]
         lines = [f"Wrote {path}" for path in written if path]
-        print(*lines, *found._measured().lines(found.legend), sep="\n", flush=True)
+        print(*lines, *found.layers.extent().lines(found.legend), sep="\n", flush=True)
 
 
 def _map_folder(model: "Classifier", folder: Path, config: Config, ranks: "Ranks") -> None:

@@ -1,6 +1,5 @@
 """How much of a map each class takes up: a count of pixels, and no estimate of the truth."""
 
-import math
 from collections import Counter
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from hsi_torch.core.class_names import check_class_count
 from hsi_torch.core.legend import Legend
+from hsi_torch.core.wording import amount
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.ground import pixel_hectares
@@ -28,13 +28,10 @@ class Extent:
         """Return a line for each class on the map, for a terminal."""
         amounts = self.hectares or self.pixels
         total = sum(amounts.values()) or 1
-        # Three digits of the smallest, so that it is never 0.
-        least = min(filter(None, amounts.values()), default=1)
-        decimals = max(2 - math.floor(math.log10(least)), 0) if self.hectares else 0
         unit = "ha" if self.hectares else "pixels"
         return [
-            f"  {legend.names[code]}: {amount:,.{decimals}f} {unit} ({amount / total:.1%})"
-            for code, amount in amounts.items()
+            f"  {legend.names[code]}: {amount(size)} {unit} ({size / total:.1%})"
+            for code, size in amounts.items()
         ]
 
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hsi_torch.core.class_names import check_class_count
 from hsi_torch.core.legend import Legend
 from hsi_torch.data.sites import Sites
 from hsi_torch.errors import InputError, warn
 from hsi_torch.evaluation.areas import Areas, estimate_areas
+from hsi_torch.evaluation.extent import class_extent
 from hsi_torch.evaluation.metrics import mapped_extent
 from hsi_torch.evaluation.results import Results, SceneMaps, Trial
 from hsi_torch.io.cubes import Cube
@@ -115,12 +115,7 @@ def _legend(class_map: Cube, sizes: Counter[int], has_zero: bool) -> Legend:
 
 
 def _class_sizes(class_map: Cube, has_zero: bool) -> Counter[int]:
-    sizes: Counter[int] = Counter()
-    for _, _, values, valid in aligned_blocks(class_map, class_map.grid):
-        codes, counts = np.unique(values[valid], return_counts=True)
-        codes = whole_codes(codes, class_map.name)
-        sizes.update(dict(zip(codes.tolist(), counts.tolist(), strict=True)))
-        check_class_count(len(sizes), class_map.name)
+    sizes = Counter(class_extent(class_map).pixels)
     if not has_zero:
         del sizes[0]
     return sizes

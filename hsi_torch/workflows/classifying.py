@@ -13,6 +13,7 @@ from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB
 from hsi_torch.io.cubes import CubeSource, Reading
 from hsi_torch.io.model_file import load
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.workflows.layers import Layers
 from hsi_torch.workflows.map import Map
 from hsi_torch.workflows.notices import relaying_warnings
 from hsi_torch.workflows.run import Run
@@ -57,8 +58,8 @@ def classify(
         model = model if device is None else model.to(choose_device(str(device)))
         reading = Reading(variable, nodata, axes, ortho, white, dark)
         cube = open_for(model, image, reading, adapt, resample)
-        found = Map(Mapper(model, cube, mask, memory_mb, unknown))
-        if found._is_small and not lazy:
+        found = Map(Layers(Mapper(model, cube, mask, memory_mb, unknown)))
+        if found.layers.is_small and not lazy:
             found.raster()
     return found
 

@@ -48,8 +48,8 @@ class Run(Outcome):
     @property
     def metrics(self) -> Metrics:
         """Every figure, as `metrics.json` holds them. `mapped` and `unknown` await the maps."""
-        if not self._of_maps and all(found._held.keys() >= {*LAYERS} for found in self.maps):
-            self._with_rasters([found._held for found in self.maps])
+        if not self._of_maps and all(found.layers.held.keys() >= {*LAYERS} for found in self.maps):
+            self._with_rasters([found.layers.held for found in self.maps])
         return super().metrics | self._of_maps
 
     @property
@@ -74,15 +74,13 @@ class Run(Outcome):
                     shutil.copytree(self._logs.name, staging, dirs_exist_ok=True)
                 files = raster_paths(staging, mapped)
                 for found, paths in zip(self.maps, files, strict=True):
-                    found._write(paths, overwrite=False)
+                    found.layers.write(paths, overwrite=False)
                 write_results(self._with_rasters(files), staging, self.metrics)
                 forget_views(folder, mapped)
 
     def _illustrated(self) -> Results:
         with relaying_warnings(self._results.warnings):
-            for found in self.maps:
-                found._hold(*LAYERS)
-        return self._with_rasters([found._held for found in self.maps])
+            return self._with_rasters([found.layers.hold(*LAYERS) for found in self.maps])
 
     def _with_rasters(self, layers: Sequence[Mapping[str, Raster]]) -> Results:
         scenes = [

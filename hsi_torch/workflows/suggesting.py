@@ -153,7 +153,7 @@ def _to_validate(config: Config) -> Points:
     class_map, sizes, legend = mapped_classes(
         as_raster(found, config["nodata"]), config["label_zero"]
     )
-    inputs = [*class_map.paths, *(found._inputs if isinstance(found, Map) else ())]
+    inputs = [*class_map.paths, *(found.layers.inputs if isinstance(found, Map) else ())]
     _check_out(config, inputs)
     if not sizes:
         raise InputError(f"{class_map.name} has no classified pixel to sample.")

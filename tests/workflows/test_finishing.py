@@ -142,7 +142,7 @@ def test_the_command_writes_and_prints_the_finished_map(model, found, tmp_path, 
     np.testing.assert_array_equal(read_raster(tmp_path / "map.img"), cleaned.codes)
     assert geopandas.read_file(tmp_path / "p.gpkg", layer="p").pixels.min() >= 5
     assert f"Wrote {tmp_path}/map.img\n" in printed
-    assert f"Water: {(cleaned.codes == 43).sum() * 0.04:.1f} ha" in printed
+    assert f"Water: {(cleaned.codes == 43).sum() * 0.04:.3g}" in printed
     before = snapshot(tmp_path)
     with pytest.raises(SystemExit):
         predict([*command, f"out={tmp_path}/other.tif"])

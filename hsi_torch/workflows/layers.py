@@ -1,0 +1,137 @@
+"""The layers of one map: computed when they are needed, and then held or sent to their files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hsi_torch.core.display import showing_progress
+from hsi_torch.errors import check_choice
+from hsi_torch.evaluation.extent import Extent, Tally, class_extent
+from hsi_torch.finishing.sieve import sieved
+from hsi_torch.inference.chunks import lazy_layers
+from hsi_torch.inference.mapping import Begin, Mapper, Store
+from hsi_torch.inference.ranks import sharing_ranks
+from hsi_torch.io.gdal.shape_files import check_shape_path
+from hsi_torch.io.maps.held import HeldRaster, is_small
+from hsi_torch.novelty.confidence import check_novelty
+from hsi_torch.workflows.map_files import write_layers, write_polygons
+from hsi_torch.workflows.notices import relaying_warnings
+
+
+class Layers:
+    """What stands behind a `Map`.
+
+    Attributes:
+        layouts: Of every layer that can be made, by its name.
+        held: Those that have been.
+        inputs: The files that were read for them, which no output may replace.
+    """
+
+    def __init__(self, mapper: Mapper) -> None:
+        self.mapper, self.layouts = mapper, mapper.layouts()
+        self.held: dict[str, HeldRaster] = {}
+        self.inputs: list[Path] = []
+        self._extent: Extent | None = None
+
+    @property
+    def is_small(self) -> bool:
+        """Whether they may be computed unasked."""
+        return is_small(self.layouts["class"]) and self.mapper.cube.chunked is None
+
+    def check(self, *layers: str) -> None:
+        for layer in layers:
+            if layer == "novelty":
+                check_novelty(self.mapper.model)
+            check_choice("layer", layer, self.layouts)
+
+    def hold(self, *layers: str, begin: Begin = lambda _: None) -> dict[str, HeldRaster]:
+        """Compute those that are not held, in one pass, and return all that are."""
+        self.check(*layers)
+        if self.held.keys() >= {*layers}:
+            begin(self.inputs)
+            return self.held
+        # The classes come at no further cost, and so does the novelty with the confidence.
+        free = {"class", "novelty" if "confidence" in layers and self.is_small else "class"}
+        missing = [n for n in self.layouts if n in {*layers, *free} and n not in self.held]
+        name = f"the map of {Path(self.mapper.cube.name).name}"
+        made = {layer: HeldRaster(name, self.layouts[layer]) for layer in missing}
+
+        def store(rows: slice, cols: slice, values: dict[str, np.ndarray]) -> None:
+            for layer, planes in values.items():
+                made[layer].write(rows, cols, planes)
+
+        def noted(inputs: list[Path]) -> None:
+            self.inputs = inputs
+            begin(inputs)
+
+        self._compute(missing, store, noted)
+        self.held |= made
+        return self.held
+
+    def lazily(self, layers: Sequence[str]) -> dict[str, Any] | None:
+        """Return layers as dask arrays, if the image is one."""
+        return None if self.mapper.cube.chunked is None else lazy_layers(self.mapper, layers)
+
+    def write(self, paths: dict[str, Path], overwrite: bool, shapes: Path | None = None) -> None:
+        """Send layers to their files, and the polygons to `shapes`. Only those need any held."""
+        self.check(*paths)
+        tally, blank = Tally(self.mapper.cube.grid, "the map"), self.layouts["class"].nodata
+
+        def stream(layers: list[str], store: Store, begin: Begin) -> None:
+            def counted(rows: slice, cols: slice, values: dict[str, np.ndarray]) -> None:
+                if "class" in values:  # now, since a map that streams is not kept
+                    codes = values["class"].reshape(values["class"].shape[:2])
+                    tally.add(rows.start, cols.start, codes, codes != blank)
+                store(rows, cols, values)
+
+            def checked(inputs: list[Path]) -> None:
+                if shapes:
+                    check_shape_path(shapes, inputs, overwrite)
+                begin(inputs)
+
+            if not shapes and not self.held.keys() >= {*layers}:
+                return self._compute(layers, counted, checked)
+            held = self.hold(*layers, begin=checked)
+            for layer in layers if sharing_ranks().leads else ():
+                for window in held[layer].strips():
+                    counted(*window, {layer: held[layer][window]})
+            if shapes and sharing_ranks().leads:
+                write_polygons(shapes, held["class"])
+
+        write_layers(paths, self.layouts, stream, overwrite)
+        self._extent = self._extent or tally.extent()
+
+    def extent(self) -> Extent:
+        self._extent = self._extent or class_extent(self.hold("class")["class"])
+        return self._extent
+
+    def _compute(self, layers: list[str], store: Store, begin: Begin) -> None:
+        with relaying_warnings(), showing_progress():
+            self.mapper.stream(layers, store, begin)
+
+
+class SievedLayers(Layers):
+    """Their classes need the whole of another map's, so that one's layers are held first."""
+
+    def __init__(self, whole: Layers, pixels: int) -> None:
+        super().__init__(whole.mapper)
+        self._whole, self._pixels = whole, pixels
+
+    def lazily(self, layers: Sequence[str]) -> None:
+        return None
+
+    def _compute(self, layers: list[str], store: Store, begin: Begin) -> None:
+        whole = self._whole.hold("class", *layers, begin=begin)
+        if not sharing_ranks().leads:
+            return
+        with showing_progress():
+            classes = self.held.get("class") or sieved(whole["class"], self._pixels)
+        for layer in layers:
+            for window in whole[layer].strips():
+                values = (classes if layer == "class" else whole[layer])[window]
+                if layer == "confidence":
+                    kept = classes[window] == whole["class"][window]
+                    values = np.where(kept, values, np.minimum(values, 1 - values))
+                store(*window, {layer: values})
