@@ -1,5 +1,6 @@
 """One fit and its test, both driven by Lightning."""
 
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -62,7 +63,8 @@ def score_model(
     if len(test):
         module = Tester(model, data.sample(test))
         with without_advice():
-            make_trainer(trainer, logger).test(module, verbose=False)
+            settings = trainer if sys.stdout.isatty() else {**trainer, "enable_progress_bar": False}
+            make_trainer(settings, logger).test(module, verbose=False)
         codes, confidence = module.outcome.numpy()
     trained = None if train is None else data.sites.select(train)
     return Trial(trained, data.sites.select(test), codes.astype(np.int64), confidence)

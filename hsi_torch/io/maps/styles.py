@@ -57,6 +57,8 @@ def raster_style(layout: Layout) -> str:
     ramp = RAMPS["novelty" if alone else "confidence"]
     for value, colour in zip(ramp.values, ramp.colours, strict=True):
         _entry(shader, "item", value, f"{value:g}", colour)
+    if alone:  # A bar would squeeze the top hundredth, which is all that matters, out of sight.
+        SubElement(shader, "rampLegendSettings", useContinuousLegend="0")
     return _text(root)
 
 
