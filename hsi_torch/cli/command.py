@@ -16,6 +16,7 @@ from hsi_torch.cli.sweep import SWEEP_FLAGS, run_sweep
 from hsi_torch.core.configs import (
     CONFIG_FOLDER,
     Config,
+    add_later_keys,
     composed,
     describe_keys,
     replacing,
@@ -99,6 +100,7 @@ class Command:
 
         def task(config: Any) -> None:
             config.update(each_job)
+            add_later_keys(config, self.name)
             self._run(config)
 
         # Hydra's parser wants the overrides together, so the flags and their values go first.

@@ -74,6 +74,15 @@ def resolved(config: Any) -> Config:
         hydra.cfg = outer
 
 
+def add_later_keys(config: Any, name: str) -> None:
+    """Give a user's own copy of `conf/NAME.yaml` the keys that were added after it was made."""
+    from omegaconf import OmegaConf, open_dict
+
+    ours: Any = OmegaConf.to_container(OmegaConf.load(CONFIG_FOLDER / f"{name}.yaml"))
+    with open_dict(config):
+        config.update({key: ours[key] for key in ours if key not in ("defaults", *config)})
+
+
 def choices(group: str) -> dict[str, str]:
     """Return the text of each file in a config group, by name; nothing if it is no group."""
     folder = CONFIG_FOLDER / group

@@ -21,6 +21,7 @@ from hsi_torch.core.configs import choices, composed
 from hsi_torch.core.registry import class_named, locations
 from hsi_torch.interop.onnx import export_onnx
 from hsi_torch.interop.scikit_learn import SklearnClassifier
+from hsi_torch.workflows.evaluating import Evaluation
 from tests.cli.runs import train
 from tests.synthetic import scene, spectra
 
@@ -33,6 +34,8 @@ KINDS = {name: [name] for name in choices("model")} | {
     "auto_pool": ["auto", "model.hidden=0"],
     "auto_spectral_taught": ["auto_spectral"],
     **{f"{name}_format_2": [name] for name in _HOLD_LAYERS},
+    # With novelty, of single pixels and of neighbourhoods, and a profile of their scene.
+    **{f"{name}_novelty": [name] for name in ("auto", "gaussian")},
 }
 METHODS = ("fit", "predict", "forward", "log_posteriors", "clone", "from_parameters")
 
@@ -43,6 +46,16 @@ LAYER_METHODS = {
     "MLPEnsemble": ("opinions",),
     "RangeMask": ("follow",),
     "SoftBHC": ("cool", "associations", "harden", "soften"),
+}
+
+
+# What the workflows return. Only they make these, so the constructors are internal.
+RETURNED = {
+    hsi.Map: "codes confidence novelty probabilities "
+    "save plot to_xarray raster sieve areas polygons",
+    hsi.Run: "map metrics save",
+    hsi.Points: "save",
+    Evaluation: "metrics save",
 }
 
 
@@ -59,12 +72,15 @@ def layer_calls():
 def interface():
     """Return a line for each public name, argument, setting and config key."""
     calls = {name: getattr(hsi, name) for name in hsi.__all__ if not name.startswith("Input")}
+    calls = {name: call for name, call in calls.items() if call not in RETURNED}
+    members = {f"{c.__name__}.{n}": getattr(c, n) for c in RETURNED for n in RETURNED[c].split()}
+    calls |= {name: member for name, member in members.items() if callable(member)}
     calls |= {"export_onnx": export_onnx, "SklearnClassifier": SklearnClassifier}
     calls |= {f"model.{name}": getattr(hsi.GaussianClassifier, name) for name in METHODS}
     calls |= {f"kind {kind}": class_named(kind) for kind in locations()}
     calls |= layer_calls()
     calls |= {f"training.{name}": getattr(training, name) for name in training.__all__}
-    lines = {*hsi.__all__, *calls}
+    lines = {*hsi.__all__, *calls, *members}
     for name, call in calls.items():
         arguments = inspect.signature(call).parameters.values()
         named = [a for a in arguments if a.name != "self" and "VAR" not in a.kind.name]
@@ -108,6 +124,11 @@ def store_run():
     torch.save(checkpoint, kept / "checkpoints/trial-0.ckpt")
 
 
+def further_answers(model, pixels):
+    found, adapted = hsi.classify(model, pixels), hsi.classify(model, 2 * pixels + 5, adapt=True)
+    return {"novelty": found.novelty, "confidence": found.confidence, "adapted": adapted.codes}
+
+
 def store_models():
     cube, labels = scene(bands=6, noise=3)
     cube[..., 2] = np.nan
@@ -120,6 +141,8 @@ def store_models():
             model = hsi.fit_scene(hsi.make_model(*settings), cube, labels)
             hsi.save(model, FOLDER / f"{name}.safetensors")
             answers = {"codes": model.predict(pixels), "scores": model.log_posteriors(pixels)}
+            if name.endswith("_novelty"):
+                answers |= further_answers(model, pixels)
             np.savez_compressed(FOLDER / f"{name}.npz", **answers)
 
 

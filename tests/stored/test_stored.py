@@ -1,14 +1,17 @@
 """What earlier versions stored opens and answers as it did, and what they offered is there."""
 
+import json
 import shutil
 
 import numpy as np
 import pytest
 
 import hsi_torch as hsi
+from hsi_torch.cli.evaluate import main as evaluate
+from hsi_torch.cli.predict import main as predict
 from hsi_torch.cli.train import main
 from hsi_torch.models.neural.mlp import MLP
-from tests.stored.make import FOLDER, KINDS, interface
+from tests.stored.make import FOLDER, KINDS, further_answers, interface
 
 
 @pytest.mark.parametrize("name", sorted({*KINDS, *(p.stem for p in FOLDER.glob("*.safetensors"))}))
@@ -18,6 +21,21 @@ def test_a_stored_model_answers_as_it_did(name):
     np.testing.assert_array_equal(model.predict(pixels), answers["codes"])
     probabilities = model.log_posteriors(pixels).exp()
     np.testing.assert_allclose(probabilities, np.exp(answers["scores"]), atol=1e-3)
+    if "novelty" in answers:
+        for layer, values in further_answers(model, pixels).items():
+            np.testing.assert_allclose(values, answers[layer], atol=1e-3)
+
+
+def test_a_copy_of_an_earlier_config_gets_the_defaults_of_later_keys(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    stored = ["--config-dir", "own", "--config-name"]
+    shutil.copytree(FOLDER, "own", ignore=shutil.ignore_patterns("*.py", "run"))
+    for name in "predict", "evaluate":
+        shutil.move(f"own/{name}.yaml", f"own/my_{name}.yaml")
+    np.save("labels.npy", np.load("own/auto.npz")["codes"])
+    predict([*stored, "my_predict", "model=own/auto.safetensors", "image=own/pixels.npy"])
+    evaluate([*stored, "my_evaluate", "map=map.tif", "labels=labels.npy"])
+    assert json.loads((tmp_path / "evaluation/metrics.json").read_text())["overall_accuracy"] == 1
 
 
 def test_a_stored_config_and_checkpoint_finish_their_run(tmp_path, monkeypatch):
