@@ -1,5 +1,7 @@
 """The warning of a shift, `adapt`, `resample` and declared scales, on a made-up landscape."""
 
+import warnings
+
 import numpy as np
 import pytest
 import spectral
@@ -159,7 +161,6 @@ def test_a_resampled_map_is_the_same_in_tiles_and_keeps_its_gaps(model, tmp_path
     np.testing.assert_array_equal(hsi.classify(model, cube, resample=True, memory_mb=0.1), whole)
 
 
-@pytest.mark.filterwarnings("ignore:.*unlike the training scene")  # on the narrow absorptions
 def test_bands_that_are_not_covered_are_refused_and_the_remedy_works(model, tmp_path):
     centres = np.arange(405.0, 800, 15)
     other = envi(tmp_path / "vis.img", sensed(centres, 15), centres, 15)
@@ -172,7 +173,8 @@ def test_bands_that_are_not_covered_are_refused_and_the_remedy_works(model, tmp_
     own = envi(tmp_path / "x.img", PIXELS)
     run = hsi.train(own, LABELS, "model=gaussian", f"data.bands_of={other}")
     assert run.model.profile.wavelengths == centres.tolist()
-    assert accuracy(run.model, other) > 0.97
+    with warnings.catch_warnings(action="ignore"):  # of what it misses at the narrow absorptions
+        assert accuracy(run.model, other) > 0.97
     assert (run.map.codes == TRUTH).mean() > 0.97
 
 
