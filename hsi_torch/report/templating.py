@@ -1,5 +1,6 @@
 """Self-contained HTML pages from the templates. Every string in them is escaped."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,11 @@ def write_page(path: Path, page: str) -> None:
 
 def filled(template: str, **content: Any) -> str:
     """Return the page of a template of `templates/`."""
+    return _environment().get_template(template).render(content)
+
+
+@cache  # so that a sweep compiles the templates once
+def _environment() -> Any:
     import jinja2
 
     environment = jinja2.Environment(
@@ -23,7 +29,7 @@ def filled(template: str, **content: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(percent=_percent, figure=_figure, colour=hex_colour, amount=amount)
-    return environment.get_template(template).render(content)
+    return environment
 
 
 def _percent(share: float | None) -> str:

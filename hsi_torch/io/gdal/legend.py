@@ -30,9 +30,8 @@ def read_legend(dataset: Any, path: Path) -> Legend:
             colours[code] = colour
     if dataset.colorinterp[0].name == "palette":
         # A palette is padded with black, which is a class's colour only if the class has a name.
-        for code, (*colour_levels, _) in dataset.colormap(1).items():
-            if code in names or any(colour_levels):
-                colours.setdefault(code, tuple(colour_levels))
+        entries = dataset.colormap(1).items()
+        colours = {c: e[:3] for c, e in entries if e[0] or e[1] or e[2] or c in names} | colours
     return Legend(names, colours)
 
 
