@@ -19,7 +19,7 @@ from hsi_torch.evaluation.confusion import Confusion
 from hsi_torch.io.labels import read_labels, share_classes
 from hsi_torch.io.preview import class_colours, false_colour
 from hsi_torch.models.committee.combiners import Combiner
-from hsi_torch.pipeline import make_model
+from hsi_torch.pipeline import as_pipeline, make_model
 from hsi_torch.report.plot import hex_colour
 from hsi_torch.report.sections.cascade import density_plot
 from hsi_torch.samples.sample import Sample
@@ -41,6 +41,7 @@ def labelled(cube: Any, labels: Any) -> LabelledData:
 
 
 def fitted(model: Any, sample: Sample) -> Any:
+    model = as_pipeline(model)
     with model.fitting(sample) as features:
         model.classifier.fit_sample(features)
     return model
