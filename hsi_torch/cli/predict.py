@@ -1,6 +1,7 @@
 """`hsi-predict`: class maps from a model and cubes."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -70,19 +71,24 @@ def predict(config: Config) -> None:
 
 def _map_cube(model: "Classifier", image: Any, out: Path, config: Config, ranks: "Ranks") -> None:
     from hsi_torch.inference.ranks import sharing_tiles
-    from hsi_torch.io.maps import data_file
     from hsi_torch.workflows.classifying import classify
-    from hsi_torch.workflows.map_files import layer_paths, polygons_path
 
     with sharing_tiles(ranks):
         found = classify(model, image, lazy=True, **{key: config[key] for key in _PASSED})
         found = found.sieve(config["sieve"]) if config["sieve"] > 1 else found
         found.save(out, overwrite=config["overwrite"], **{key: config[key] for key in _BESIDE})
     if ranks.leads:
-        rasters = layer_paths(out, **{key: config[key] for key in _SCORES}).values()
-        written = [*map(data_file, rasters), polygons_path(out, config["polygons"])]
-        lines = [f"Wrote {path}" for path in written if path]
-        print(*lines, *found.layers.extent().lines(found.legend), sep="\n", flush=True)
+        lines = [f"Wrote {path}" for path in _files(out, config)]
+        print(*lines, *found.layers.extent().lines(found.legend, found.grid), sep="\n", flush=True)
+
+
+def _files(out: Path, config: Config) -> list[Path]:
+    """Return what is written for one map: of an ENVI pair, the file that QGIS opens."""
+    from hsi_torch.io.maps import data_file
+    from hsi_torch.workflows.map_files import layer_paths, polygons_path
+
+    rasters = layer_paths(out, **{key: config[key] for key in _SCORES}).values()
+    return [*map(data_file, rasters), *filter(None, [polygons_path(out, config["polygons"])])]
 
 
 def _map_folder(model: "Classifier", folder: Path, config: Config, ranks: "Ranks") -> None:
@@ -106,6 +112,8 @@ def _map_folder(model: "Classifier", folder: Path, config: Config, ranks: "Ranks
         listed(config["image"]), folder, config["format"], recipe, (config["white"], config["dark"])
     )
 
+    jobs = [replace(job, beside=tuple(_files(job.out, config))) for job in jobs]
+
     def make(job: Job) -> None:
         with plain_warnings() as warnings:
             _map_cube(model, job.image, job.out, config | {"overwrite": True}, ALONE)
@@ -125,7 +133,9 @@ def _map_folder(model: "Classifier", folder: Path, config: Config, ranks: "Ranks
 
 
 def _switch_or_path(value: object) -> bool | str | None:
-    return {"true": True, "false": None, "none": None}.get(str(value).lower(), str(value))
+    return {"true": True, "yes": True, "false": None, "no": None, "none": None}.get(
+        str(value).lower(), str(value)
+    )
 
 
 main = Command(

@@ -18,6 +18,7 @@ from hsi_torch.data.sites import Sites
 from hsi_torch.data.splits import Split
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes import Cube
+from hsi_torch.io.cubes.harmonising import Scale, rescaled
 from hsi_torch.io.cubes.matching import bands_of, with_bands
 from hsi_torch.io.labels import Labels
 from hsi_torch.io.tables import Table
@@ -58,6 +59,7 @@ class LabelledData:
         """Read the spectra under each cube's labels, which already share their classes."""
         cubes = [cubes[0], *(with_bands(cube, bands_of(cubes[0])) for cube in cubes[1:])]
         _check_alike(cubes)
+        cubes = [_on_first_scale(cube, cubes[0]) for cube in cubes]
         sites = join_scenes(labels, [cube.grid for cube in cubes])
         trainable = len(sites)
         if test:
@@ -165,20 +167,28 @@ def _check_alike(cubes: Sequence[Cube]) -> None:
                 "Scenes that train one model need the same bands."
             )
         used = first.good_bands & cube.good_bands
-        for what in ("wavelengths", "gain", "offset"):
-            ours, theirs = getattr(first, what), getattr(cube, what)
-            if ours is not None and theirs is not None:
-                if not np.allclose(ours[used], theirs[used], rtol=0.01, atol=0, equal_nan=True):
-                    warn(
-                        f"{first.name} and {cube.name} differ in their {what}, yet train one model."
-                    )
-            elif what != "wavelengths" and (ours is not None or theirs is not None):
-                one, other = (first, cube) if theirs is None else (cube, first)
-                warn(
-                    f"{one.name} declares {'a' if what == 'gain' else 'an'} {what} of "
-                    f"{getattr(one, what)[0]:g}, and {other.name} none. Pixels are used as stored, "
-                    "so scenes that train one model need the same scale."
-                )
+        ours, theirs = first.wavelengths, cube.wavelengths
+        if not (
+            ours is None or theirs is None or np.allclose(ours[used], theirs[used], 0.01, 0, True)
+        ):
+            warn(f"{first.name} and {cube.name} differ in their wavelengths, yet train one model.")
+        declaring = [each for each in (first, cube) if Scale.declared(each, len(used))]
+        if len(declaring) == 1:
+            one, other = (first, cube) if first in declaring else (cube, first)
+            what = "offset" if one.gain is None else "gain"
+            warn(
+                f"{one.name} declares {'a' if what == 'gain' else 'an'} {what} of "
+                f"{getattr(one, what)[0]:g}, and {other.name} none. Pixels are used as stored, "
+                "so scenes that train one model need the same scale."
+            )
+
+
+def _on_first_scale(cube: Cube, first: Cube) -> Cube:
+    own, wanted = (Scale.declared(each, first.shape[2]) for each in (cube, first))
+    if not (own and wanted and own.differs(wanted)[first.good_bands & cube.good_bands].any()):
+        return cube
+    warn(f"{first.name} and {cube.name} differ in their gain or offset. The second was converted.")
+    return rescaled(cube, own, wanted)
 
 
 def _check_scales(cubes: Sequence[Cube], spectra: Sequence[np.ndarray]) -> None:

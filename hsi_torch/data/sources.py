@@ -95,6 +95,12 @@ def read_scenes(config: Mapping[str, Any]) -> LabelledData:
     points = [item for item in labels if len(labels) > 1 and holds_suggested(item)]
     first = [item for item in labels if not any(item is other for other in points)]
     cubes = _cubes(image, first or labels, config)
+    paired = bool(points) and isinstance(image, list) and len(image) == len(labels) > len(cubes)
+    if paired and cubes[0].shape[2] >= 2 * len(image):
+        warn(
+            f"The {len(image)} cubes were stacked as one scene, since suggested points serve every "
+            "scene. To train on each, give each a file of other labels."
+        )
     if len(cubes) > 1 and first and points:
         sets = _read_with_points(first, points, cubes, config)
     else:

@@ -24,15 +24,15 @@ class Extent:
     pixels: dict[int, int]
     hectares: dict[int, float] | None
 
-    def lines(self, legend: Legend) -> list[str]:
-        """Return a line for each class on the map, for a terminal."""
-        amounts = self.hectares or self.pixels
-        total = sum(amounts.values()) or 1
-        unit = "ha" if self.hectares else "pixels"
-        return [
-            f"  {legend.names[code]}: {amount(size)} {unit} ({size / total:.1%})"
-            for code, size in amounts.items()
+    def lines(self, legend: Legend, grid: Grid) -> list[str]:
+        """Return a line for each class and for the rest, with its share of all the pixels."""
+        whole, unit = grid.height * grid.width, "ha" if self.hectares else "pixels"
+        lines = [
+            f"  {legend.names[code]}: {amount(size)} {unit} ({self.pixels[code] / whole:.1%})"
+            for code, size in (self.hectares or self.pixels).items()
         ]
+        rest = whole - sum(self.pixels.values())
+        return lines + [f"  No class: {rest:,} pixels ({rest / whole:.1%})"] * bool(rest)
 
 
 def class_extent(raster: Cube) -> Extent:

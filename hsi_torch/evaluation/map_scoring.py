@@ -61,7 +61,11 @@ def score_map(
         rival = with_implied_nodata(rival)
         codes = _codes_at(rival, labels, grid, _zero_is_class(rival, labels, zero))
         results = replace(results, rival=(rival.name, _by_name(codes, rival, labels)))
-    return replace(results, areas=_areas(results, sizes)) if areas else results
+    return (
+        replace(results, areas=_areas(results, sizes, grid.height * grid.width))
+        if areas
+        else results
+    )
 
 
 def mapped_classes(class_map: Cube, zero: str | None) -> tuple[Cube, Counter[int], Legend]:
@@ -142,7 +146,7 @@ def _by_name(codes: np.ndarray, rival: Cube, labels: Labels) -> np.ndarray:
     return np.array(renumbered)[index]
 
 
-def _areas(results: Results, sizes: Counter[int]) -> tuple[Areas, str]:
+def _areas(results: Results, sizes: Counter[int], whole: int) -> tuple[Areas, str]:
     test, matrix = results.pooled.test, results.confusion(results.pooled).matrix
     mapped = np.array([sizes[code] for code in results.classes.tolist()], dtype=np.float64)
     if len(thin := results.classes[matrix.sum(axis=0) < np.minimum(mapped, 2)]):
@@ -155,5 +159,12 @@ def _areas(results: Results, sizes: Counter[int]) -> tuple[Areas, str]:
             "The labels are patches, not scattered points. Area estimates assume a random sample "
             "of pixels in each mapped class, so these may be biased and their intervals too narrow."
         )
+    if outside := len(test) - matrix.sum():
+        warn(
+            f"{outside:,} of {len(test):,} points lie where the map has no class. They are left "
+            "out of the areas, which are only those within the classified part."
+        )
+    elif mapped.sum() < 0.99 * whole:
+        warn(f"The areas are those within the classified {mapped.sum() / whole:.0%} of the map.")
     hectares = mapped_extent(results)["mapped"]["hectares"]
     return estimate_areas(matrix, np.array(hectares or mapped)), "ha" if hectares else "pixels"

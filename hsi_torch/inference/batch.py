@@ -33,11 +33,13 @@ class Job:
     image: Path
     out: Path
     recipe: str
+    beside: tuple[Path, ...] = ()  # its other layers
 
     def is_done(self) -> bool:
         """Whether the map exists, and was made from this cube by this recipe."""
         note = self._read_note()
-        return note is not None and _identity(self.out) not in (None, note["replaces"])
+        made = note is not None and _identity(self.out) not in (None, note["replaces"])
+        return made and all(path.exists() for path in self.beside)
 
     def was_begun(self) -> bool:
         """Whether an earlier run set out to make this very map."""

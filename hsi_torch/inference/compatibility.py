@@ -8,6 +8,7 @@ from hsi_torch.core.wording import list_bands
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.cubes.harmonising import surveyed
+from hsi_torch.io.cubes.references import has_unused_white
 from hsi_torch.models.classifier import Classifier
 
 _FEWEST = 20  # pixels, for the share of strange ones to mean anything
@@ -77,6 +78,8 @@ def check_values(model: Classifier, cube: Cube, sample: np.ndarray, masked: bool
         f"{scene.centre[band]:.4g}."
     )
     adapting = f" adapt=true undoes gain, offset and haze, and would leave {mended:.0%}."
+    if has_unused_white(cube):
+        adapting = " If training used white and dark references, give white=true here too."
     warn(
         (f"{scale} It {strange}" if ranges else f"{cube.name} {strange} {moved}")
         + adapting * (not cube.adapted)
@@ -84,10 +87,15 @@ def check_values(model: Classifier, cube: Cube, sample: np.ndarray, masked: bool
     )
 
 
-def is_like(scene: SceneProfile, cube: Cube, used: np.ndarray) -> bool:
-    """Whether a survey of the cube gives no ground for doubt."""
+def surveyed_strangeness(scene: SceneProfile, cube: Cube, used: np.ndarray) -> float:
+    """Return the share of strange pixels in a survey of the cube."""
     values = drawn(surveyed(cube)[:, used])
-    return not len(values) or scene.strange_share(values) <= _IF_MENDABLE
+    return scene.strange_share(values) if len(values) else 0
+
+
+def is_like(scene: SceneProfile, cube: Cube, used: np.ndarray) -> bool:
+    """Whether such a survey gives no ground for doubt."""
+    return surveyed_strangeness(scene, cube, used) <= _IF_MENDABLE
 
 
 def _other_scale(model: Classifier, values: np.ndarray, used: np.ndarray) -> str | None:

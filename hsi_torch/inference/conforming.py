@@ -6,10 +6,15 @@ import numpy as np
 
 from hsi_torch.bands.bands import Bands
 from hsi_torch.bands.resampling import has_bands, resampling_weights
-from hsi_torch.bands.scene_profile import SceneProfile
+from hsi_torch.bands.scene_profile import USUALLY_STRANGE, SceneProfile
 from hsi_torch.core.wording import list_bands
 from hsi_torch.errors import InputError, check_choice, warn
-from hsi_torch.inference.compatibility import check_declared, check_model, is_like
+from hsi_torch.inference.compatibility import (
+    check_declared,
+    check_model,
+    is_like,
+    surveyed_strangeness,
+)
 from hsi_torch.io.cubes import Cube, CubeSource, Reading, open_image
 from hsi_torch.io.cubes.harmonising import (
     Scale,
@@ -45,7 +50,7 @@ def open_for(
     cube = library or open_image(source, reading)
     wanted = Bands.trained(model.profile, model.band_mask)
     scale, scene = Scale.declared(model.profile, model.bands), model.scene_profile
-    if resample and not has_bands(wanted, given := measured_bands(cube)):
+    if resample and not _needs_none(cube, given := measured_bands(cube), wanted, scale, scene):
         _check_covered(wanted, given)
         if scene and (view := restored(cube, given, wanted, scale, scene, adapt)):
             view.adapted = adapt
@@ -57,6 +62,15 @@ def open_for(
         check_declared(model, cube)
         cube, declared = _on_scale(cube, scale, scene, wanted.good)
     return _adapted(cube, scene, wanted.good, declared) if adapt else cube
+
+
+def _needs_none(
+    cube: Cube, given: Bands, wanted: Bands, scale: Scale | None, scene: SceneProfile | None
+) -> bool:
+    """Bands that are declared alike may still respond otherwise, as after `bands_of` they do."""
+    if not has_bands(wanted, given):
+        return False
+    return scene is None or is_like(scene, resampled(cube, given, wanted, scale), wanted.good)
 
 
 def _on_scale(
@@ -96,6 +110,13 @@ def _adapted(cube: Cube, scene: SceneProfile | None, used: np.ndarray, converted
         )
     view = adapted(cube, scene, used)
     view.adapted = True
+    before, after = (surveyed_strangeness(scene, each, used) for each in (cube, view))
+    if before <= 3 * USUALLY_STRANGE and after > before + USUALLY_STRANGE:
+        warn(
+            f"{cube.name} was not adapted: {before:.0%} of its pixels are strange to the training "
+            f"scene as they are, and {after:.0%} would be. It has another mix of the same cover."
+        )
+        return cube
     return view
 
 
@@ -113,5 +134,6 @@ def _check_covered(wanted: Bands, given: Bands) -> None:
         f"{given.owner} does not cover the model's bands {list_bands(lacking)}, between "
         f"{centres.min():.0f} and {centres.max():.0f} nm: its own {len(offered)} good bands run "
         f"from {np.nanmin(offered):.0f} to {np.nanmax(offered):.0f} nm, and none is near enough "
-        f"and narrow enough. Train for its bands, with data.bands_of={given.owner}."
+        f"and narrow enough. Train for its bands, with data.bands_of={given.owner}, and keep "
+        "resample=true."
     )

@@ -68,9 +68,10 @@ def complete_pixels(sample: Sample, bands: Tensor | slice = slice(None)) -> Samp
 
 def warn_of_small_classes(sample: Sample) -> None:
     """Name the classes whose own pixels cannot determine a covariance."""
-    if small := (sample.counts <= sample.bands).nonzero()[:, 0].tolist():
+    bands = int(sample.x[0].isfinite().sum())
+    if small := (sample.counts <= bands).nonzero()[:, 0].tolist():
         warn(
-            f"No more training pixels than bands ({sample.bands}) in {sample.describe(small)}. "
+            f"No more training pixels than bands ({bands}) in {sample.describe(small)}. "
             "They are fitted, but more labels would make them surer."
         )
 

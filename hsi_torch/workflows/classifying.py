@@ -53,12 +53,13 @@ def classify(
             or of one backed by dask, are never computed at once.
     """
     with relaying_warnings():
+        labels = model.inputs if isinstance(model, Run) else ()
         model = fitted_model(model)
         model = model if lazy and device is None else deepcopy(model)  # the user may fit it again
         model = model if device is None else model.to(choose_device(str(device)))
         reading = Reading(variable, nodata, axes, ortho, white, dark)
         cube = open_for(model, image, reading, adapt, resample)
-        found = Map(Layers(Mapper(model, cube, mask, memory_mb, unknown)))
+        found = Map(Layers(Mapper(model, cube, mask, memory_mb, unknown), labels))
         if found.layers.is_small and not lazy:
             found.raster()
     return found

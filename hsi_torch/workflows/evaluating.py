@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from hsi_torch.core.configs import Config, composed, resolved
+from hsi_torch.core.extras import is_instance
 from hsi_torch.core.lists import listed
-from hsi_torch.errors import check_choice
+from hsi_torch.errors import InputError, check_choice
 from hsi_torch.evaluation import Results
 from hsi_torch.evaluation.map_scoring import score_map
 from hsi_torch.io.atomic import atomic_folder
@@ -50,6 +51,8 @@ def evaluate(found: Any, labels: Any, **settings: Any) -> Evaluation:
         check_choice("setting", key, config.keys() - {"map", "model", "labels", "table"})
     if not is_model(found):
         config |= {"map": found, "labels": labels}
+    elif settings.get("image") is None and is_instance(labels, "geopandas", "GeoDataFrame"):
+        raise InputError("A model needs the image that these shapes lie on. Give it as image=.")
     else:
         config |= {"model": found, "table" if settings.get("image") is None else "labels": labels}
     return evaluate_as_configured(config | settings)
@@ -99,7 +102,9 @@ def _evaluate_map(config: Config) -> Results:
 
 def as_raster(found: Any, nodata: Any = None) -> Cube:
     """Open a `Map`, or a class map from any tool."""
-    source = found.raster() if isinstance(found, Map) else found
+    source: Any = found.raster() if isinstance(found, Map) else found
+    if is_instance(source, "xarray", "Dataset") and "class" in source:
+        source = source["class"]
     return open_image(source, Reading(nodata=nodata, one_band=True))
 
 

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from hsi_torch.core.display import showing_progress
-from hsi_torch.errors import check_choice
+from hsi_torch.errors import check_choice, warn
 from hsi_torch.evaluation.extent import Extent, Tally, class_extent
 from hsi_torch.finishing.sieve import sieved
 from hsi_torch.inference.chunks import lazy_layers
 from hsi_torch.inference.mapping import Begin, Mapper, Store
 from hsi_torch.inference.ranks import sharing_ranks
-from hsi_torch.io.gdal.shape_files import check_shape_path
 from hsi_torch.io.maps.held import HeldRaster, is_small
 from hsi_torch.novelty.confidence import check_novelty
-from hsi_torch.workflows.map_files import write_layers, write_polygons
+from hsi_torch.workflows.map_files import check_polygons_path, write_layers, write_polygons
 from hsi_torch.workflows.notices import relaying_warnings
 
 
@@ -26,13 +25,13 @@ class Layers:
     Attributes:
         layouts: Of every layer that can be made, by its name.
         held: Those that have been.
-        inputs: The files that were read for them, which no output may replace.
+        inputs: The files that were read for them or for their model, which no output may replace.
     """
 
-    def __init__(self, mapper: Mapper) -> None:
+    def __init__(self, mapper: Mapper, labels: Sequence[Path] = ()) -> None:
         self.mapper, self.layouts = mapper, mapper.layouts()
         self.held: dict[str, HeldRaster] = {}
-        self.inputs: list[Path] = []
+        self.inputs = list(labels)
         self._extent: Extent | None = None
 
     @property
@@ -63,8 +62,8 @@ class Layers:
                 made[layer].write(rows, cols, planes)
 
         def noted(inputs: list[Path]) -> None:
-            self.inputs = inputs
-            begin(inputs)
+            self.inputs = list(dict.fromkeys([*self.inputs, *inputs]))
+            begin(self.inputs)
 
         self._compute(missing, store, noted)
         self.held |= made
@@ -88,8 +87,8 @@ class Layers:
 
             def checked(inputs: list[Path]) -> None:
                 if shapes:
-                    check_shape_path(shapes, inputs, overwrite)
-                begin(inputs)
+                    check_polygons_path(shapes, [*self.inputs, *inputs], overwrite)
+                begin([*self.inputs, *inputs])
 
             if not shapes and not self.held.keys() >= {*layers}:
                 return self._compute(layers, counted, checked)
@@ -116,7 +115,7 @@ class SievedLayers(Layers):
     """Their classes need the whole of another map's, so that one's layers are held first."""
 
     def __init__(self, whole: Layers, pixels: int) -> None:
-        super().__init__(whole.mapper)
+        super().__init__(whole.mapper, whole.inputs)
         self._whole, self._pixels = whole, pixels
 
     def lazily(self, layers: Sequence[str]) -> None:
@@ -126,6 +125,8 @@ class SievedLayers(Layers):
         whole = self._whole.hold("class", *layers, begin=begin)
         if not sharing_ranks().leads:
             return
+        if self._pixels > max(self._whole.extent().pixels.values(), default=self._pixels):
+            warn(f"No class has {self._pixels:,} pixels, so the sieve has changed nothing.")
         with showing_progress():
             classes = self.held.get("class") or sieved(whole["class"], self._pixels)
         for layer in layers:

@@ -13,13 +13,14 @@ from hsi_torch.core.legend import ByClass, Legend
 from hsi_torch.core.limits import check_memory
 from hsi_torch.errors import InputError, check_choice, check_number
 from hsi_torch.io.cubes import Cube
-from hsi_torch.io.gdal.shape_files import check_shape_path
 from hsi_torch.io.grid import Grid
 from hsi_torch.workflows.layers import Layers, SievedLayers
 from hsi_torch.workflows.map_files import (
     OutputPath,
+    check_polygons_path,
     layer_paths,
     polygons_path,
+    warn_of_stale_layers,
     write_polygons,
 )
 
@@ -95,7 +96,10 @@ class Map:
         paths = layer_paths(
             path, confidence=confidence, probabilities=probabilities, novelty=novelty
         )
-        self.layers.write(paths, overwrite, polygons_path(path, polygons))
+        shapes, replaces = polygons_path(path, polygons), paths["class"].exists()
+        self.layers.write(paths, overwrite, shapes)
+        if replaces:
+            warn_of_stale_layers(paths, shapes)
 
     def sieve(self, pixels: int) -> "Map":
         """Return the map with a minimum mapping unit: a smaller patch joins its largest neighbour.
@@ -133,7 +137,9 @@ class Map:
             with showing_progress():
                 return as_frame(classes)
         out = Path(path).expanduser()
-        held = self.layers.hold("class", begin=partial(check_shape_path, out, overwrite=overwrite))
+        held = self.layers.hold(
+            "class", begin=partial(check_polygons_path, out, overwrite=overwrite)
+        )
         return write_polygons(out, held["class"])
 
     def plot(self, layer: str = "class", ax: "Axes | None" = None) -> "Axes":

@@ -11,7 +11,7 @@ from hsi_torch.core.display import showing_progress
 from hsi_torch.errors import InputError, warn
 from hsi_torch.inference.mapping import Begin, Store
 from hsi_torch.inference.ranks import sharing_ranks
-from hsi_torch.io.gdal.shape_files import write_shapes
+from hsi_torch.io.gdal.shape_files import check_shape_path, write_shapes
 from hsi_torch.io.maps import Layout, RasterWriter, check_output, companion, create_raster
 from hsi_torch.io.maps.held import HeldRaster
 from hsi_torch.io.maps.styles import polygon_style
@@ -37,6 +37,31 @@ def polygons_path(out: OutputPath, wanted: bool | OutputPath | None) -> Path | N
     if wanted is True:
         return Path(out).expanduser().with_suffix(".gpkg")
     return Path(wanted).expanduser() if wanted else None
+
+
+def check_polygons_path(path: Path, inputs: list[Path], overwrite: bool) -> None:
+    """Labels are often named as their image is, and `overwrite` is given for the map's sake."""
+    if _holds_other_shapes(path):
+        raise InputError(f"{path} holds shapes that are no map's polygons. Choose another name.")
+    check_shape_path(path, inputs, overwrite)
+
+
+def warn_of_stale_layers(written: Mapping[str, Path], shapes: Path | None) -> None:
+    """Name the files that lay beside a map which has been replaced without them."""
+    out = written["class"]
+    beside = [companion(out, layer) for layer in ("confidence", "novelty", "probabilities")]
+    beside += [path for path in [out.with_suffix(".gpkg")] if not _holds_other_shapes(path)]
+    stale = [p.name for p in beside if p.exists() and p not in (*written.values(), shapes)]
+    if stale:
+        warn(f"Not of this map, and left as found beside {out}: {', '.join(stale)}.")
+
+
+def _holds_other_shapes(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    from hsi_torch.io.labels.ogr import layer_fields
+
+    return any(not {"code", "pixels"} <= fields for fields in layer_fields(path))
 
 
 def write_polygons(path: Path, classes: HeldRaster) -> None:

@@ -30,6 +30,7 @@ class Run(Outcome):
     Attributes:
         model: The fitted model, on the CPU.
         maps: One for each scene; none for a table, or with `map=false`.
+        inputs: The files of its images and labels, which none of its outputs may replace.
     """
 
     def __init__(
@@ -42,7 +43,7 @@ class Run(Outcome):
     ) -> None:
         super().__init__(results)
         self.model, self.maps = model, list(maps)
-        self._inputs, self._logs = inputs, logs
+        self.inputs, self._logs = inputs, logs
         self._of_maps: Metrics = {}
 
     @property
@@ -66,7 +67,7 @@ class Run(Outcome):
             return
         folder, mapped = Path(folder).expanduser(), [found.image for found in self.maps]
         with relaying_warnings(self._results.warnings):
-            check_folder(folder, mapped, self._inputs, overwrite)
+            check_folder(folder, mapped, self.inputs, overwrite)
             with atomic_folder(folder, last="metrics.json") as staging:
                 save(self.model, staging / "model.safetensors")
                 OmegaConf.save(dict(self._results.config), staging / "config.yaml")

@@ -23,11 +23,14 @@ def checked_request(config: Config) -> Config:
     if purpose == "validate" and given != {"map"}:
         raise InputError(
             "purpose=validate samples the whole of a map, and takes no model, image, labels or "
-            "mask. Give map=run/map.tif. To check a part, make a map with a mask."
+            "mask. Give map=run/map.tif, or in Python run.map. To check a part, make a map "
+            "with a mask."
         )
     if purpose == "improve" and given - {"mask"} != {"model", "image", "labels"}:
+        lacking = " and ".join(key for key in ("model", "image", "labels") if key not in given)
         raise InputError(
-            "Give a model, its image and the labels so far; or a map and purpose=validate. "
+            (f"Missing: {lacking}. " if lacking else "")
+            + "Give a model, its image and the labels so far; or a map and purpose=validate. "
             "See hsi-suggest --help."
         )
     return config | {"count": int(count), "seed": int(config["seed"])}

@@ -11,8 +11,11 @@ from hsi_torch.data.labelled import LabelledData
 from hsi_torch.data.sources import load_data
 from hsi_torch.evaluation import Results, SceneMaps
 from hsi_torch.evaluation.dependence import band_dependence
+from hsi_torch.inference.conforming import open_for
+from hsi_torch.inference.mapping import Mapper
 from hsi_torch.pipeline import as_pipeline
-from hsi_torch.workflows.classifying import classify
+from hsi_torch.workflows.layers import Layers
+from hsi_torch.workflows.map import Map
 from hsi_torch.workflows.notices import relaying_warnings
 from hsi_torch.workflows.outcome import as_recorded
 from hsi_torch.workflows.run import Run
@@ -20,7 +23,9 @@ from hsi_torch.workflows.run_folder import LAYERS, check_folder
 from hsi_torch.workflows.training_config import check_config, config_of, split_rule
 
 
-def train(image: Any = None, labels: Any = None, *overrides: str, test_labels: Any = None) -> Run:
+def train(
+    image: Any = None, labels: Any = None, *overrides: str, test_labels: Any = None, **keys: Any
+) -> Run:
     """Fit a model, test it on labels that it has not seen, and map the scene.
 
     Args:
@@ -31,7 +36,9 @@ def train(image: Any = None, labels: Any = None, *overrides: str, test_labels: A
         overrides: The keys of `hsi-train`, such as `"model=bhc"` or `"split.folds=3"`. Nothing is
             written unless `out` is among them.
         test_labels: A fixed test set, in place of the split: more labels, or a second table.
+        keys: Further overrides, as in `model="bhc"`.
     """
+    overrides += tuple(f"{key}={'null' if value is None else value}" for key, value in keys.items())
     return train_as_configured(config_of([image, labels, *overrides], test_labels))
 
 
@@ -52,8 +59,10 @@ def train_as_configured(config: Config) -> Run:
 
         logs = None if out else TemporaryDirectory(prefix="hsi_torch-", ignore_cleanup_errors=True)
         done = study(unfitted, data, pairs, config, Path(logs.name) if logs else out)
-        mapping = deepcopy(done.final) if mapped else None  # it stays on its device
-        maps = [classify(mapping, cube, lazy=True) for cube in mapped]
+        mapping = deepcopy(done.final) if mapped else done.final  # it stays on its device
+        maps = [
+            Map(Layers(Mapper(mapping, open_for(mapping, cube)), data.paths)) for cube in mapped
+        ]
         first = pairs[0][0]
         results = Results(
             data.name,

@@ -1,7 +1,5 @@
 """The warning of a shift, `adapt`, `resample` and declared scales, on a made-up landscape."""
 
-import warnings
-
 import numpy as np
 import pytest
 import spectral
@@ -173,8 +171,9 @@ def test_bands_that_are_not_covered_are_refused_and_the_remedy_works(model, tmp_
     own = envi(tmp_path / "x.img", PIXELS)
     run = hsi.train(own, LABELS, "model=gaussian", f"data.bands_of={other}")
     assert run.model.profile.wavelengths == centres.tolist()
-    with warnings.catch_warnings(action="ignore"):  # of what it misses at the narrow absorptions
-        assert accuracy(run.model, other) > 0.97
+    with pytest.warns(hsi.InputWarning, match="unlike"):  # at the narrow absorptions
+        hsi.classify(run, other)
+    assert accuracy(run, other, resample=True) > 0.97
     assert (run.map.codes == TRUTH).mean() > 0.97
 
 
@@ -198,3 +197,16 @@ def test_a_library_is_mapped_scored_and_trained_on(model, tmp_path):
     cube = envi(tmp_path / "x.img", PIXELS)
     settings = "model=gaussian", "split=none"
     assert accuracy(hsi.train(spectra, *settings, f"data.bands_of={cube}"), cube) > 0.95
+
+
+def test_one_field_of_the_training_scene_is_not_adapted(model):
+    with pytest.warns(hsi.InputWarning, match="was not adapted"):
+        assert (hsi.classify(model, PIXELS[:12, :12], adapt=True).codes == 1).mean() > 0.97
+
+
+def test_scenes_on_two_declared_scales_train_and_are_mapped_as_one(tmp_path):
+    first = envi(tmp_path / "a.img", PIXELS, reflectance_scale_factor=1000)
+    second = envi(tmp_path / "b.img", 10 * sensed(CENTRES, 10, 4), reflectance_scale_factor=10_000)
+    with pytest.warns(hsi.InputWarning, match="The second was converted"):
+        run = hsi.train([first, second], [LABELS, LABELS], "model=gaussian", "split=none")
+    assert min((found.codes == TRUTH).mean() for found in run.maps) > 0.97

@@ -220,3 +220,44 @@ def test_class_colours_are_set_by_name_or_code_and_reach_the_file(tmp_path):
     ):
         with pytest.raises(hsi.InputError, match=message):
             hsi.train(PIXELS, TRUTH, f"data.class_colours={setting}")
+
+
+def test_polygons_never_replace_labels(tmp_path):
+    place, image = UTM["transform"], write_tiff(tmp_path / "x.tif", PIXELS)
+    boxes = [shapely.box(*place @ (col, 8), *place @ (col + 7, 1)) for col in (1, 10)]
+    fields = geopandas.GeoDataFrame({"class": ["a", "b"]}, geometry=boxes, crs=UTM["crs"])
+    fields.to_file(tmp_path / "fields.gpkg")
+    labels = write_tiff(tmp_path / "labels.tif", TRUTH)
+    run, before = hsi.train(image, labels, model="gaussian"), snapshot(tmp_path)
+    with pytest.raises(hsi.InputError, match="no map's polygons"):
+        run.map.save(tmp_path / "fields.tif", polygons=True, overwrite=True)
+    for found in run.map, run.map.sieve(3), hsi.classify(run, image, lazy=True):
+        with pytest.raises(hsi.InputError, match="would replace the input"):
+            found.save(labels, overwrite=True)
+    assert snapshot(tmp_path) == before
+
+
+def test_layers_that_a_new_map_leaves_behind_are_named(found, tmp_path):
+    for overwrite in False, True:
+        found.save(tmp_path / "m.tif", novelty=True, polygons=True, overwrite=overwrite)
+    with pytest.warns(hsi.InputWarning, match=r"Not of this map.*m_novelty.tif, m.gpkg"):
+        found.save(tmp_path / "m.tif", overwrite=True)
+
+
+def test_a_folder_gets_its_missing_layers_and_each_maps_unclassified_share(model, tmp_path, capsys):
+    hsi.save(model, tmp_path / "model.safetensors")
+    image = write_tiff(tmp_path / "x.tif", PIXELS)
+    for _ in range(2):
+        predict([f"model={tmp_path}", f"image={image}", f"out={tmp_path}/maps", "polygons=true"])
+        (tmp_path / "maps/x_map.gpkg").unlink()
+    assert "No class: 100 pixels (6.9%)" in capsys.readouterr().out
+
+
+def test_areas_say_what_they_leave_out_and_a_sieve_when_it_does_nothing(found):
+    points = np.where((np.indices(TRUTH.shape) % 2 == 0).all(axis=0), TRUTH, 0)
+    with pytest.warns(hsi.InputWarning, match="24 of 360 points lie where the map has no class"):
+        hsi.evaluate(found, points, areas=True)
+    with pytest.warns(hsi.InputWarning, match="within the classified 93%"):
+        hsi.evaluate(found.to_xarray(), points * (found.codes > 0), areas=True)
+    with pytest.warns(hsi.InputWarning, match="the sieve has changed nothing"):
+        found.sieve(1000)

@@ -177,7 +177,8 @@ def _open_file(path: Path, reading: Reading) -> list[Cube]:
     if path.is_dir():
         raise InputError(
             f"{path} is a folder. Name the file in it, or the band files: {path / '*_B*.tif'}. "
-            "For a map of each cube, give hsi-predict a folder as out."
+            "To train on its cubes, give a pattern of those. For a map of each, give hsi-predict "
+            "a folder as out."
         )
     try:
         return _choose_reader(path, reading)

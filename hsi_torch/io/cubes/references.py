@@ -43,11 +43,18 @@ def without_references(paths: list[Path], *given: Any) -> list[Path]:
 def with_references(cube: Cube, white: Any, dark: Any, opener: Callable[[Any], Cube]) -> Cube:
     """Return the cube itself if neither is given. True stands for the file beside the capture."""
     white, dark = _setting(white), _setting(dark)
-    if dark is True or (dark is None and white is True):
+    if dark is True or (dark is None and (white is True or isinstance(white, str | Path))):
         dark = _beside(cube, "dark", needed=dark is True)
     white = _beside(cube, "white", needed=True) if white is True else white
     given = [None if item is None or item is False else opener(item) for item in (white, dark)]
     return Referenced(cube, *given) if any(given) else cube
+
+
+def has_unused_white(cube: Cube) -> bool:
+    """Whether a white reference lies beside a capture that is read without one."""
+    if not cube.paths or not cube.paths[0].is_file() or any(map(reference_kind, cube.paths)):
+        return False
+    return any(reference_kind(path) == "white" for path in cube.paths[0].parent.iterdir())
 
 
 class Referenced(Converted):

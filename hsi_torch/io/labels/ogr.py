@@ -6,7 +6,7 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -50,6 +50,17 @@ def read_ogr(path: Path, wanted: Sequence[str], texts: Sequence[str] = ()) -> li
     if not layers:
         raise InputError(f"{path.name} holds no shapes. Were the edits saved?")
     return [replace(layers[0], name=path.stem)] if len(listed) == 1 else layers
+
+
+def layer_fields(path: Path) -> list[set[str]]:
+    """Return the fields of each layer that has shapes; none if the file cannot be read."""
+    import pyogrio
+
+    quiet = warnings.catch_warnings(action="ignore")
+    with suppress(RuntimeError, ValueError), _readable(path, ()) as (source, *_), quiet:
+        shaped = [n for n, (_, kind) in enumerate(pyogrio.list_layers(source)) if kind]
+        return [set(pyogrio.read_info(source, layer=n)["fields"]) for n in shaped]
+    return []
 
 
 def _read(path: Path, source: Path, index: int, name: str) -> Layer:

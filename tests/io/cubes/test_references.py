@@ -83,3 +83,11 @@ def test_references_of_any_name_get_no_map_if_they_are_given(tmp_path):
         [f"model={tmp_path}/m.safetensors", f"image={leaf.parent}", f"out={tmp_path}/o", *given]
     )
     assert [path.name for path in (tmp_path / "o").glob("*.tif")] == ["leaf_map.tif"]
+
+
+def test_a_capture_that_is_mapped_without_its_references_is_told_the_remedy(tmp_path):
+    model, leaf = hsi.fit_scene("gaussian", REFLECTANCE, TRUTH), capture(tmp_path, "leaf")
+    with pytest.warns(hsi.InputWarning, match="give white=true"):
+        hsi.classify(model, leaf)
+    found = hsi.classify(model, leaf, white=tmp_path / "WHITEREF_leaf.hdr")
+    np.testing.assert_allclose(found.image[:, :], REFLECTANCE, rtol=1e-5)

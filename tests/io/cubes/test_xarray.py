@@ -173,7 +173,7 @@ def test_what_the_user_assigns_comes_before_the_file(tmp_path):
 def test_scaled_values_are_not_said_to_need_scaling(tmp_path):
     array = rioxarray.open_rasterio(tiff(tmp_path / "a.tif", nodata=5), mask_and_scale=True)
     cube = hsi.open_cube(array)
-    assert cube.gain is None
+    assert (cube.gain.tolist(), cube.offset) == ([1, 1, 1], None)
     # The stored 10 is now 5, and is no nodata.
     expected = np.where(PIXELS == 5, np.nan, PIXELS * [0.5, 1, 1.5])
     np.testing.assert_array_equal(cube.read_float(ALL, ALL), expected)

@@ -52,7 +52,9 @@ class Origin:
             cube.widths = file.widths
         if cube.band_names is None or _NUMBERED.fullmatch(cube.band_names[0]):
             cube.band_names = file.band_names
-        if not self.scaled:
+        if self.scaled:  # these are the physical values, to which a model's own can be converted
+            cube.gain = np.ones(cube.shape[2])
+        else:
             cube.gain, cube.offset = file.gain, file.offset
             if cube.nodata is None and self.nodata is not None:
                 cube.set_nodata(self.nodata)
