@@ -10,6 +10,7 @@ from torch import Tensor
 from hsi_torch.core.configs import composed, resolved
 from hsi_torch.core.part import Spec, build, build_all
 from hsi_torch.core.pixels import as_float, has_data, rearranged, take_bands
+from hsi_torch.core.precision import in_full_precision
 from hsi_torch.core.progress import silence, tracked
 from hsi_torch.errors import InputError, check_choice
 from hsi_torch.features.transform import Transform
@@ -101,11 +102,12 @@ class Pipeline(Classifier):
 
         The block gets the features, and may go about it in any way, such as through Lightning.
         """
-        usable = self._admit(sample)
+        # The guard of a public method would end before a generator began.
+        usable = in_full_precision(self._admit)(sample)
         with self._fitting(usable):
-            features = self._fit_features(usable)
+            features = in_full_precision(self._fit_features)(usable)
             yield features
-            self._fit_smoothing(features)
+            in_full_precision(self._fit_smoothing)(features)
             if usable.scene is not None:
                 self.novelty = Novelty().fit_sample(usable, self.kept, close=self.halo > 0)
 

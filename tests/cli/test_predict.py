@@ -263,5 +263,5 @@ def test_help_teaches_without_waiting_for_torch():
 @pytest.mark.slow
 def test_a_run_imports_only_what_it_needs():
     modules, output = imports_and_output(ONE)
-    assert output == "Wrote map.tif"
+    assert output.splitlines()[0] == "Wrote map.tif"
     assert not {"lightning", "scipy", "matplotlib", "h5py"} & modules

@@ -66,7 +66,7 @@ def test_a_disk_that_fills(finished, room, capsys):
 def test_a_kill_while_writing(finished):
     out, settings, before = finished
     code = (
-        "import signal, hsi_torch.workflows.training as run, hsi_torch.cli.train as cli;"
+        "import signal, hsi_torch.workflows.run as run, hsi_torch.cli.train as cli;"
         "run.write_results = lambda *_: signal.raise_signal(signal.SIGKILL); cli.main()"
     )
     killed = subprocess.run([sys.executable, "-c", code, *settings, f"out={out}", QUIET])
