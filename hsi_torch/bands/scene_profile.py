@@ -77,7 +77,7 @@ class SceneProfile:
 
     def strange_share(self, x: np.ndarray) -> float:
         """Return the share of some pixels `(N, U)` that resemble none of the scene's."""
-        places = (x[:: len(x) // _FITTED + 1] - self.centre) @ self.axes
+        places = _product(x[:: len(x) // _FITTED + 1] - self.centre, self.axes)
         return float((~(_strangeness(places, self.landmarks, self.reach) <= 1)).mean())
 
     def matching(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -147,6 +147,11 @@ def _local_axes(z: np.ndarray, axes: np.ndarray, count: int) -> np.ndarray:
     return axes @ vectors / np.sqrt(np.maximum(values, 1e-4))
 
 
+def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Not by BLAS, whose threads would go on spinning while the next map needs the cores."""
+    return np.einsum("ij,jk->ik", left, right)
+
+
 def _strangeness(places: np.ndarray, landmarks: np.ndarray, reach: np.ndarray) -> np.ndarray:
     distances, nearest = _nearest(places, landmarks, _NEIGHBOURS)
     return distances.sum(1) / reach[nearest].sum(1)
@@ -157,6 +162,6 @@ def _nearest(
 ) -> tuple[np.ndarray, np.ndarray]:
     landmarks = landmarks.astype(np.float64)
     squares = np.square(places).sum(1)[:, None] + np.square(landmarks).sum(1)
-    squares -= 2 * places @ landmarks.T
+    squares -= _product(2 * places, np.ascontiguousarray(landmarks.T))
     nearest = np.argpartition(squares, min(count, len(landmarks) - 1), axis=1)[:, :count]
     return np.sqrt(np.take_along_axis(squares, nearest, 1).clip(min=1e-12)), nearest

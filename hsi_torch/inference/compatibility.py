@@ -11,6 +11,7 @@ from hsi_torch.io.cubes.harmonising import surveyed
 from hsi_torch.io.cubes.references import has_unused_white
 from hsi_torch.models.classifier import Classifier
 
+_FIRST_LOOK = 96
 _FEWEST = 20  # pixels, for the share of strange ones to mean anything
 # The share of strange pixels that gets a warning. Other parts of a scene reach 0.7 if they have
 # much cover of their own. Less is enough if matching the bands mends it, which new cover it would
@@ -52,6 +53,8 @@ def check_values(model: Classifier, cube: Cube, sample: np.ndarray, masked: bool
         _explain_empty_map(cube, used, masked)
         return
     values, scene = sample[:, used].astype(np.float64), model.scene_profile
+    if scene and len(values) >= _FEWEST and _is_plainly_like(scene, values):
+        return
     ranges = _other_scale(model, values, used)
     scale = f"{cube.name} seems to be on another scale than the training data: {ranges}."
     if scene is None or len(values) < _FEWEST:
@@ -85,6 +88,12 @@ def check_values(model: Classifier, cube: Cube, sample: np.ndarray, masked: bool
         + adapting * (not cube.adapted)
         + " For another season or other cover, train with labels of this cube too."
     )
+
+
+def _is_plainly_like(scene: SceneProfile, values: np.ndarray) -> bool:
+    """A first look at a few pixels, since the whole check takes as long as a small map."""
+    few = np.random.default_rng(0).permutation(len(values))[:_FIRST_LOOK]
+    return scene.strange_share(values[few]) <= _IF_OUT_OF_RANGE / 2
 
 
 def surveyed_strangeness(scene: SceneProfile, cube: Cube, used: np.ndarray) -> float:
