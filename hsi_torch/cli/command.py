@@ -26,6 +26,11 @@ from hsi_torch.core.quoting import quote_override
 from hsi_torch.errors import InputError
 from hsi_torch.workflows.training_config import with_trainer_keys
 
+# The text keys that say how `image=` and `labels=` are to be read.
+READING_KEYS = (
+    *("label_column", "label_layer", "label_variable"),
+    *("variable", "axes", "white", "dark"),
+)
 _OVERRIDE = re.compile(r"~\w|\+*\w[\w./@]*=")
 # Hydra would otherwise make a folder and a log file of its own for every call.
 _QUIET_HYDRA = ["hydra.run.dir=.", "hydra.output_subdir=null", "hydra/job_logging=none"]

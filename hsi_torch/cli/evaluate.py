@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from hsi_torch.cli.command import Command
+from hsi_torch.cli.command import READING_KEYS, Command
 from hsi_torch.core.configs import Config
 from hsi_torch.errors import InputError
 from hsi_torch.workflows.evaluation_config import FILES, check_request
@@ -20,7 +20,6 @@ Score a class map from any tool, or a model that hsi-train made, against labels.
 The labels must not be those that were trained on. Classes are matched by code, or by name if the
 labels give only names. Labelled pixels that the map leaves unclassified count as errors.
 """
-_NAMES = ("label_column", "label_layer", "label_variable", "variable", "axes", "white", "dark")
 
 
 def _evaluate(config: Config) -> None:
@@ -38,7 +37,7 @@ def _evaluate(config: Config) -> None:
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Run the command."""
-    Command("evaluate", _evaluate, USAGE, (*FILES, *_NAMES, "model_file", "out"))(argv)
+    Command("evaluate", _evaluate, USAGE, (*FILES, *READING_KEYS, "model_file", "out"))(argv)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from hsi_torch.cli.command import Command
+from hsi_torch.cli.command import READING_KEYS, Command
 from hsi_torch.core.configs import Config
 from hsi_torch.errors import InputError
 from hsi_torch.workflows.suggesting_config import FILES, checked_request
@@ -19,7 +19,6 @@ Write the points whose labels would improve a map most, or a random sample to te
 Between the two lines, open the file in QGIS and fill in each point's class. Keep the fields whose
 names start with hsi_: by them, suggested points always train, and never count as a test.
 """
-_NAMES = ("label_column", "label_layer", "label_variable", "variable", "axes", "white", "dark")
 _NEXT = {
     "improve": "Fill in the class of those that you can tell, and add the file to data.labels.",
     "validate": "Fill in the class of every one, and give the file to hsi-evaluate areas=true.",
@@ -39,7 +38,7 @@ def _suggest(config: Config) -> None:
     print(f"Wrote {Path(config['out']).expanduser()}: {points}.\n{_NEXT[config['purpose']]}")
 
 
-main = Command("suggest", _suggest, USAGE, (*FILES, *_NAMES, "model_file", "out"))
+main = Command("suggest", _suggest, USAGE, (*FILES, *READING_KEYS, "model_file", "out"))
 
 if __name__ == "__main__":
     main()
