@@ -35,7 +35,8 @@ def unknown_cover(results: Results) -> dict[str, Any]:
         pixels, unknown = pixels + scene.mapped, unknown + scene.unknown
         largest += [(int(scene.sizes[number]), scene, number) for number in scene.largest()]
         largest = sorted(largest, key=lambda found: -found[0])[:_PATCHES]
-    patches = [scene.describe(number, results) for _, scene, number in largest]
+    means = class_spectra(results) if largest else {}
+    patches = [scene.describe(number, results, means) for _, scene, number in largest]
     return {"novelty": UNKNOWN, "share": unknown / max(pixels, 1), "patches": patches}
 
 
@@ -78,7 +79,9 @@ class _Scene:
         order = 1 + np.argsort(-self.sizes[1:], kind="stable")[:_PATCHES]
         return order[self.sizes[order] >= _LEAST_PIXELS].tolist()
 
-    def describe(self, number: int, results: Results) -> dict[str, Any]:
+    def describe(
+        self, number: int, results: Results, means: dict[int, np.ndarray]
+    ) -> dict[str, Any]:
         from scipy import ndimage
 
         own = self.cells == number
@@ -104,7 +107,7 @@ class _Scene:
             "pixels": int(self.sizes[number]),
             "mapped_as": int(results.classes[tally.argmax()]) if tally.any() else None,
             "mapped_share": float(tally.max() / self.sizes[number]),
-            "nearest_class": _nearest(spectrum, class_spectra(results)),
+            "nearest_class": _nearest(spectrum, means),
             "spectrum": [value if math.isfinite(value) else None for value in spectrum.tolist()],
         }
 
