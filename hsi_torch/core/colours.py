@@ -134,3 +134,8 @@ def _of_code(code: int) -> Colour:
 def _levels(hue: float, light: float, saturation: float) -> Colour:
     red, green, blue = colorsys.hls_to_rgb(hue % 1, light, saturation)
     return round(255 * red), round(255 * green), round(255 * blue)
+
+
+def hex_colour(colour: Colour) -> str:
+    """Return a colour as `#rrggbb`."""
+    return "#" + bytes(int(level) for level in colour).hex()

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hsi_torch.core.colours import hex_colour
 from hsi_torch.core.extras import require
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.maps import Layout
@@ -36,7 +37,7 @@ def _attributes(layout: Layout) -> dict[str, Any]:
         "flag_values": np.array(list(names), layout.dtype),
         # CF parts the meanings by spaces.
         "flag_meanings": " ".join(re.sub(r"\s+", "_", name) or "_" for name in names.values()),
-        "flag_colors": " ".join(f"#{bytes(colours[code]).hex()}" for code in names),
+        "flag_colors": " ".join(hex_colour(colours[code]) for code in names),
     }
 
 

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hsi_torch.core.colours import RAMPS
+from hsi_torch.core.colours import RAMPS, hex_colour
 from hsi_torch.core.legend import Legend
 from hsi_torch.io import preview
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.grid import Grid
 from hsi_torch.report.frame import Frame
-from hsi_torch.report.plot import Plot, hex_colour
+from hsi_torch.report.plot import Plot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,6 @@ from typing import Any, Self
 
 from markupsafe import Markup
 
-from hsi_torch.core.legend import Colour
-
 INK, MUTED, RULE = "#1c2430", "#626d7c", "#dfe3e8"
 ACCENT, WARM = "#14615a", "#d1663e"
 
@@ -80,8 +78,3 @@ class Plot:
 def data_url(content: bytes, kind: str) -> str:
     """Return an address that holds the content itself."""
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
-
-
-def hex_colour(colour: Colour) -> str:
-    """Return a legend's colour as matplotlib and CSS take it."""
-    return "#" + bytes(int(level) for level in colour).hex()

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from hsi_torch.core.colours import hex_colour
 from hsi_torch.core.wording import list_bands
 from hsi_torch.evaluation.dependence import Dependence
 from hsi_torch.evaluation.results import Results
 from hsi_torch.evaluation.unknown import class_spectra
-from hsi_torch.report.plot import ACCENT, INK, Plot, hex_colour
+from hsi_torch.report.plot import ACCENT, INK, Plot
 
 MOST_SPECTRA = 300
 _MOST_PIXELS = 2000  # of a class, for its mean and spread

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from hsi_torch.core.class_names import as_cell
+from hsi_torch.core.colours import hex_colour
 from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError, warn
 from hsi_torch.evaluation.metrics import HEADLINES, Metrics
 from hsi_torch.io.atomic import atomic_folder
-from hsi_torch.report.plot import Plot, hex_colour
+from hsi_torch.report.plot import Plot
 from hsi_torch.report.templating import filled, write_page
 
 _NOT_A_VARIANT = ("seed", "out", "overwrite", "split.train")

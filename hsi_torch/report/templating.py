@@ -4,8 +4,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from hsi_torch.core.colours import hex_colour
 from hsi_torch.core.wording import amount
-from hsi_torch.report.plot import hex_colour
 
 
 def write_page(path: Path, page: str) -> None:

@@ -11,6 +11,7 @@ import torch
 from matplotlib.figure import Figure
 
 import hsi_torch as hsi
+from hsi_torch.core.colours import hex_colour
 from hsi_torch.core.part import build
 from hsi_torch.data.example import indian_pines
 from hsi_torch.data.labelled import LabelledData
@@ -20,7 +21,6 @@ from hsi_torch.io.labels import read_labels, share_classes
 from hsi_torch.io.preview import class_colours, false_colour
 from hsi_torch.models.committee.combiners import Combiner
 from hsi_torch.pipeline import as_pipeline, make_model
-from hsi_torch.report.plot import hex_colour
 from hsi_torch.report.sections.cascade import density_plot
 from hsi_torch.samples.sample import Sample
 from scripts.benchmarks.common import data_folder, paper_table, print_table, run_parts, save_figure

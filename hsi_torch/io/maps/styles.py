@@ -3,7 +3,7 @@
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from hsi_torch.core.colours import RAMPS, Colour
+from hsi_torch.core.colours import RAMPS, Colour, hex_colour
 from hsi_torch.core.legend import Legend
 from hsi_torch.io.envi.files import distinct_rasters
 from hsi_torch.io.gdal.legend import as_xml_text
@@ -81,9 +81,7 @@ def polygon_style(legend: Legend, field: str) -> str:
 
 
 def _entry(parent: Element, tag: str, value: float, label: str, colour: Colour) -> None:
-    SubElement(
-        parent, tag, value=str(value), label=label, color=f"#{bytes(colour).hex()}", alpha="255"
-    )
+    SubElement(parent, tag, value=str(value), label=label, color=hex_colour(colour), alpha="255")
 
 
 def _text(root: Element) -> str:

@@ -1,5 +1,6 @@
 """A cascade's stages, and the class densities to choose its thresholds by."""
 
+from hsi_torch.core.colours import hex_colour
 from hsi_torch.core.legend import Legend
 from hsi_torch.evaluation.results import Results
 from hsi_torch.models.committee.cascade import Cascade
@@ -7,7 +8,7 @@ from hsi_torch.models.committee.members import kind_of
 from hsi_torch.models.committee.stage import Stage
 from hsi_torch.models.committee.threshold import Threshold
 from hsi_torch.models.neural.threshold_logic import ThresholdNetwork
-from hsi_torch.report.plot import INK, Plot, hex_colour
+from hsi_torch.report.plot import INK, Plot
 from hsi_torch.report.sections import Rows, Section, section
 
 _MOST_NAMED = 4

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 from torch import Tensor
 
+from hsi_torch.core.colours import hex_colour
 from hsi_torch.evaluation.results import Results
 from hsi_torch.models.hierarchy.annealing import mean_entropy
 from hsi_torch.models.hierarchy.classifier import TreeClassifier
 from hsi_torch.models.hierarchy.top_down import AnnealedBuilder
-from hsi_torch.report.plot import ACCENT, RULE, Plot, hex_colour
+from hsi_torch.report.plot import ACCENT, RULE, Plot
 from hsi_torch.report.sections import Section, section
 
 _MOST_NAMED = 24
