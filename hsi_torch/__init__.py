@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hsi_torch import nn as nn
-    from hsi_torch.auto.model import Auto as Auto
-    from hsi_torch.auto.model import AutoSpectral as AutoSpectral
     from hsi_torch.data.scenes import fit_scene as fit_scene
     from hsi_torch.errors import InputError as InputError
     from hsi_torch.errors import InputWarning as InputWarning
@@ -25,10 +23,14 @@ if TYPE_CHECKING:
     from hsi_torch.features.logarithm import Logarithm as Logarithm
     from hsi_torch.features.scale import Scale as Scale
     from hsi_torch.features.select import Select as Select
+    from hsi_torch.features.spatial.surroundings import Surroundings as Surroundings
+    from hsi_torch.features.spatial.texture import Texture as Texture
     from hsi_torch.inference.mapping import predict_cube as predict_cube
     from hsi_torch.io.cubes import open_cube as open_cube
     from hsi_torch.io.model_file import load as load
     from hsi_torch.io.model_file import save as save
+    from hsi_torch.models.auto.model import Auto as Auto
+    from hsi_torch.models.auto.model import AutoSpectral as AutoSpectral
     from hsi_torch.models.codes.classifier import CodeClassifier as CodeClassifier
     from hsi_torch.models.codes.pairwise import PairwiseClassifier as PairwiseClassifier
     from hsi_torch.models.committee.boosting import BoostedVote as BoostedVote
@@ -50,11 +52,9 @@ if TYPE_CHECKING:
     from hsi_torch.models.hierarchy.soft import SoftTree as SoftTree
     from hsi_torch.models.neural.mlp import MLP as MLP
     from hsi_torch.models.neural.threshold_logic import ThresholdNetwork as ThresholdNetwork
-    from hsi_torch.pipeline import Pipeline as Pipeline
-    from hsi_torch.pipeline import make_model as make_model
-    from hsi_torch.spatial.smoothing import EdgeAware as EdgeAware
-    from hsi_torch.spatial.surroundings import Surroundings as Surroundings
-    from hsi_torch.spatial.texture import Texture as Texture
+    from hsi_torch.models.pipeline import Pipeline as Pipeline
+    from hsi_torch.models.pipeline import make_model as make_model
+    from hsi_torch.models.smoothing.edge_aware import EdgeAware as EdgeAware
     from hsi_torch.workflows.classifying import classify as classify
     from hsi_torch.workflows.evaluating import evaluate as evaluate
     from hsi_torch.workflows.map import Map as Map
@@ -77,20 +77,20 @@ _HOMES = {
     "InputWarning": "errors",
     "fit_scene": "data.scenes",
     "load": "io.model_file",
-    "make_model": "pipeline",
+    "make_model": "models.pipeline",
     "open_cube": "io.cubes",
     "predict_cube": "inference.mapping",
     "save": "io.model_file",
     # Classifiers
-    "Auto": "auto.model",
-    "AutoSpectral": "auto.model",
+    "Auto": "models.auto.model",
+    "AutoSpectral": "models.auto.model",
     "Cascade": "models.committee.cascade",
     "CodeClassifier": "models.codes.classifier",
     "Committee": "models.committee.committee",
     "GaussianClassifier": "models.gaussian.classifier",
     "MLP": "models.neural.mlp",
     "PairwiseClassifier": "models.codes.pairwise",
-    "Pipeline": "pipeline",
+    "Pipeline": "models.pipeline",
     "SoftTree": "models.hierarchy.soft",
     "ThreeStageClassifier": "models.gaussian.staged.classifier",
     "ThresholdNetwork": "models.neural.threshold_logic",
@@ -98,7 +98,7 @@ _HOMES = {
     # Transforms and spatial steps
     "BandMerging": "features.band_merging",
     "BottomUpGLDB": "features.bases.gldb",
-    "EdgeAware": "spatial.smoothing",
+    "EdgeAware": "models.smoothing.edge_aware",
     "Fisher": "features.fisher",
     "ForwardSelection": "features.bases.selection",
     "LDB": "features.bases.ldb",
@@ -108,8 +108,8 @@ _HOMES = {
     "SPCT": "features.bases.spct",
     "Scale": "features.scale",
     "Select": "features.select",
-    "Surroundings": "spatial.surroundings",
-    "Texture": "spatial.texture",
+    "Surroundings": "features.spatial.surroundings",
+    "Texture": "features.spatial.texture",
     "TopDownGLDB": "features.bases.gldb",
     # Combiners
     "BoostedVote": "models.committee.boosting",

@@ -31,7 +31,7 @@ from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import read_labels
 from hsi_torch.io.model_file import pack, unpack
 from hsi_torch.io.tables import read_table
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 from scripts.fuzz_products import COMPANIONS, beside_a_raster, products
 from scripts.fuzz_samples import HEADER, KML, LABELME, POINTS, REGIONS, TABLES
 

@@ -12,7 +12,7 @@ import torch
 import hsi_torch as hsi
 from hsi_torch.core.configs import composed, resolved
 from hsi_torch.core.quoting import quote_override
-from hsi_torch.pipeline import as_pipeline
+from hsi_torch.models.pipeline import as_pipeline
 from hsi_torch.workflows.training_config import TEXT_KEYS
 from tests.rasters import write_envi, write_tiff
 from tests.synthetic import scene, spectra

@@ -54,7 +54,7 @@ def predict(config: Config) -> None:
 
     from hsi_torch.inference.ranks import choose_device, join_ranks
     from hsi_torch.io.model_file import find_model, load
-    from hsi_torch.novelty.confidence import check_novelty, check_unknown
+    from hsi_torch.models.novelty.confidence import check_novelty, check_unknown
 
     config["model"] = find_model(config["model"])
     model = load(config["model"]).to(choose_device(config["device"]))

@@ -13,6 +13,7 @@ _PACKAGES = (
     "stats",
     "features",
     "features.bases",
+    "features.spatial",
     "models",
     "models.gaussian",
     "models.gaussian.staged",
@@ -21,15 +22,16 @@ _PACKAGES = (
     "models.svm",
     "models.neural",
     "models.committee",
-    "spatial",
-    "auto",
+    "models.smoothing",
+    "models.auto",
+    "models.legacy",
 )
 
 
 @cache
 def locations() -> dict[str, str]:
     """Return every registered name with the `"module:Class"` that it stands for."""
-    table = {"pipeline": "hsi_torch.pipeline:Pipeline"}
+    table: dict[str, str] = {}
     for name in _PACKAGES:
         package = import_module(f"hsi_torch.{name}")
         table |= {kind: f"{package.__name__}.{place}" for kind, place in package.PARTS.items()}

@@ -11,7 +11,8 @@ from hsi_torch.core.profile import BandProfile
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.errors import InputError
 from hsi_torch.io.cubes import Reading, open_cube, open_image
-from hsi_torch.io.cubes.harmonising import Scale, measured_bands, resampled
+from hsi_torch.io.cubes.resampling import measured_bands, resampled
+from hsi_torch.io.cubes.scale import Scale
 from hsi_torch.io.tables.library import library_cube
 
 

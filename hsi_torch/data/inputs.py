@@ -13,7 +13,7 @@ from hsi_torch.core.pixels import has_data
 from hsi_torch.core.profile import BandProfile
 from hsi_torch.errors import InputError
 from hsi_torch.features.transform import Transform
-from hsi_torch.pipeline import Pipeline
+from hsi_torch.models.pipeline import Pipeline
 from hsi_torch.samples.sample import Sample
 
 

@@ -18,8 +18,8 @@ from hsi_torch.data.sites import Sites
 from hsi_torch.data.splits import Split
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes import Cube
-from hsi_torch.io.cubes.harmonising import Scale, rescaled
 from hsi_torch.io.cubes.matching import bands_of, with_bands
+from hsi_torch.io.cubes.scale import Scale, rescaled
 from hsi_torch.io.labels import Labels
 from hsi_torch.io.tables import Table
 from hsi_torch.samples.sample import Sample

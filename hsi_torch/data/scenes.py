@@ -11,7 +11,7 @@ from hsi_torch.data.labelled import LabelledData
 from hsi_torch.data.sources import read_scenes
 from hsi_torch.io.cubes import CubeSource
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.pipeline import Pipeline, as_pipeline, make_model
+from hsi_torch.models.pipeline import Pipeline, as_pipeline, make_model
 
 
 def fit_scene(

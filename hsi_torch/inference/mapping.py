@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from hsi_torch.core.limits import check_memory
-from hsi_torch.inference.compatibility import check_values
-from hsi_torch.inference.conforming import open_for
+from hsi_torch.inference.adaptation.checks import check_values
+from hsi_torch.inference.adaptation.opening import open_for
 from hsi_torch.inference.mask import Mask, open_mask
 from hsi_torch.inference.ranks import sharing_ranks
 from hsi_torch.inference.stream import classify_tiles
@@ -17,7 +17,7 @@ from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB
 from hsi_torch.io.cubes import Cube, CubeSource
 from hsi_torch.io.maps import Layout
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.novelty.confidence import check_unknown, novelty_of
+from hsi_torch.models.novelty.confidence import check_unknown, novelty_of
 
 # Is given the rows and columns of a window, and the values there of each layer, by its name.
 Store = Callable[[slice, slice, dict[str, np.ndarray]], None]

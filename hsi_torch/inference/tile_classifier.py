@@ -13,7 +13,7 @@ from hsi_torch.inference.tiles import Tile
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.maps.layout import code_type
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.novelty.confidence import confidence_of, novelty_of
+from hsi_torch.models.novelty.confidence import confidence_of, novelty_of
 
 # Picking out the wanted pixels copies them, which pays only if it saves enough of the others.
 _PICK_BELOW = 0.75

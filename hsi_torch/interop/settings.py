@@ -8,7 +8,7 @@ from hsi_torch.core.configs import choices
 from hsi_torch.core.part import Part, Spec, build
 from hsi_torch.errors import InputError, check_choice
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 
 
 def described(model: Classifier | Spec) -> dict[str, Any]:

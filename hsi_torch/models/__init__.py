@@ -1,3 +1,7 @@
 """Classifiers: from features to class scores."""
 
-PARTS = {"fisher_head": "fisher_head:FisherHead", "classifier_head": "head:ClassifierHead"}
+PARTS = {
+    "pipeline": "pipeline:Pipeline",
+    "fisher_head": "fisher_head:FisherHead",
+    "classifier_head": "head:ClassifierHead",
+}

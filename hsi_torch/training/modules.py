@@ -15,8 +15,8 @@ from hsi_torch.core.progress import report
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.descent import GradientClassifier, Learner, Schedule
-from hsi_torch.novelty.confidence import confidence_of, novelty_of
-from hsi_torch.pipeline import Pipeline
+from hsi_torch.models.novelty.confidence import confidence_of, novelty_of
+from hsi_torch.models.pipeline import Pipeline
 from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.moments import Moments
 from hsi_torch.training.batches import Batches, TestBatch, for_testing, in_order, own, scheduled

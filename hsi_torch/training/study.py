@@ -12,7 +12,7 @@ from hsi_torch.core.configs import Config
 from hsi_torch.core.display import is_narrated, say
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.evaluation.results import Trial
-from hsi_torch.pipeline import Pipeline
+from hsi_torch.models.pipeline import Pipeline
 from hsi_torch.training.checkpoints import Checkpoints, stamp_of
 from hsi_torch.training.trainer import make_logger
 from hsi_torch.training.trials import fit_model, score_model

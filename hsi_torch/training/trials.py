@@ -13,7 +13,7 @@ from hsi_torch.data.labelled import LabelledData
 from hsi_torch.evaluation.results import Trial
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.descent import descending_by
-from hsi_torch.pipeline import Pipeline
+from hsi_torch.models.pipeline import Pipeline
 from hsi_torch.training.checkpoints import Checkpoints, Saving
 from hsi_torch.training.modules import GradientFit, Tester, fitting_module
 from hsi_torch.training.nested import NestedFits

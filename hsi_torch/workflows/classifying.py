@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from copy import deepcopy
 from typing import Any
 
-from hsi_torch.inference.compatibility import check_model
-from hsi_torch.inference.conforming import open_for
+from hsi_torch.inference.adaptation.checks import check_model
+from hsi_torch.inference.adaptation.opening import open_for
 from hsi_torch.inference.mapping import Mapper
 from hsi_torch.inference.ranks import choose_device
 from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB

@@ -9,12 +9,12 @@ import numpy as np
 from hsi_torch.core.display import showing_progress
 from hsi_torch.errors import check_choice, warn
 from hsi_torch.evaluation.extent import Extent, Tally, class_extent
-from hsi_torch.finishing.sieve import sieved
 from hsi_torch.inference.chunks import lazy_layers
 from hsi_torch.inference.mapping import Begin, Mapper, Store
+from hsi_torch.inference.postprocessing.sieve import sieved
 from hsi_torch.inference.ranks import sharing_ranks
 from hsi_torch.io.maps.held import HeldRaster, is_small
-from hsi_torch.novelty.confidence import check_novelty
+from hsi_torch.models.novelty.confidence import check_novelty
 from hsi_torch.workflows.map_files import check_polygons_path, write_layers, write_polygons
 from hsi_torch.workflows.notices import relaying_warnings
 

@@ -130,7 +130,7 @@ class Map:
 
         With a `path` they stream to that file instead, however many they are.
         """
-        from hsi_torch.finishing.polygons import as_frame
+        from hsi_torch.inference.postprocessing.polygons import as_frame
 
         if path is None:
             classes = self.layers.hold("class")["class"]

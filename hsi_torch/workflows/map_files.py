@@ -65,7 +65,9 @@ def _holds_other_shapes(path: Path) -> bool:
 
 
 def write_polygons(path: Path, classes: HeldRaster) -> None:
-    from hsi_torch.finishing.polygons import outlines  # shapely and scipy take long to import
+    from hsi_torch.inference.postprocessing.polygons import (
+        outlines,  # shapely and scipy take long to import
+    )
 
     with showing_progress():
         style = polygon_style(classes.legend, "code")

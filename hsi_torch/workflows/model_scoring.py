@@ -17,8 +17,8 @@ from hsi_torch.errors import InputError
 from hsi_torch.evaluation import Results, SceneMaps
 from hsi_torch.evaluation.dependence import band_dependence
 from hsi_torch.evaluation.map_scoring import check_shared_classes, warn_of_unscored_zero
-from hsi_torch.inference.compatibility import check_values
-from hsi_torch.inference.conforming import open_for
+from hsi_torch.inference.adaptation.checks import check_values
+from hsi_torch.inference.adaptation.opening import open_for
 from hsi_torch.io.cubes import Cube, Reading
 from hsi_torch.io.labels import label_grid, label_options, read_labels, share_classes
 from hsi_torch.io.tables import read_table

@@ -15,7 +15,7 @@ from hsi_torch.evaluation.results import Raster
 from hsi_torch.evaluation.unknown import unknown_cover
 from hsi_torch.io.atomic import atomic_folder
 from hsi_torch.io.model_file import save
-from hsi_torch.pipeline import Pipeline
+from hsi_torch.models.pipeline import Pipeline
 from hsi_torch.report import write_results
 from hsi_torch.workflows.map import Map
 from hsi_torch.workflows.map_files import OutputPath

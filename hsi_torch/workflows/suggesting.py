@@ -10,13 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from hsi_torch.active_learning.choosing import candidates_for, choose
+from hsi_torch.active_learning.doubts import DoubtSampler
+from hsi_torch.active_learning.strata import draw_stratified
 from hsi_torch.core.configs import Config, composed, resolved
 from hsi_torch.core.display import showing_progress
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.progress import silence
 from hsi_torch.errors import InputError, check_choice, warn
 from hsi_torch.evaluation.map_scoring import mapped_classes
-from hsi_torch.inference.conforming import open_for
+from hsi_torch.inference.adaptation.opening import open_for
 from hsi_torch.inference.mapping import Mapper
 from hsi_torch.inference.ranks import choose_device
 from hsi_torch.io.cubes import Reading
@@ -29,9 +32,6 @@ from hsi_torch.io.labels.marks import CHECK, GUESS, RANK
 from hsi_torch.io.labels.point_files import check_points_path
 from hsi_torch.io.labels.read import label_paths, label_sources
 from hsi_torch.io.labels.vectors import label_layers
-from hsi_torch.suggestion.choosing import candidates_for, choose
-from hsi_torch.suggestion.doubts import DoubtSampler
-from hsi_torch.suggestion.strata import draw_stratified
 from hsi_torch.workflows.classifying import fitted_model
 from hsi_torch.workflows.evaluating import as_raster, is_model
 from hsi_torch.workflows.map import Map

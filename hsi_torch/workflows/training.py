@@ -11,9 +11,9 @@ from hsi_torch.data.labelled import LabelledData
 from hsi_torch.data.sources import load_data
 from hsi_torch.evaluation import Results, SceneMaps
 from hsi_torch.evaluation.dependence import band_dependence
-from hsi_torch.inference.conforming import open_for
+from hsi_torch.inference.adaptation.opening import open_for
 from hsi_torch.inference.mapping import Mapper
-from hsi_torch.pipeline import as_pipeline
+from hsi_torch.models.pipeline import as_pipeline
 from hsi_torch.workflows.layers import Layers
 from hsi_torch.workflows.map import Map
 from hsi_torch.workflows.notices import relaying_warnings

@@ -15,7 +15,7 @@ from hsi_torch.core.legend import Legend
 from hsi_torch.core.profile import BandProfile
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.data.sites import Sites
-from hsi_torch.pipeline import Pipeline, make_model
+from hsi_torch.models.pipeline import Pipeline, make_model
 from hsi_torch.training.trials import fit_model
 from scripts.benchmarks.common import (
     DEVICE,

@@ -15,7 +15,7 @@ from hsi_torch.data.sites import Sites
 from hsi_torch.evaluation import Results, Trial
 from hsi_torch.models.hierarchy.builder import as_builder
 from hsi_torch.models.hierarchy.tree import ClassTree
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 from hsi_torch.report import write_results
 from hsi_torch.samples.sample import Sample
 from scripts.benchmarks.common import (

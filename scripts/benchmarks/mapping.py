@@ -19,7 +19,7 @@ import rasterio
 from sklearn.ensemble import RandomForestClassifier
 
 import hsi_torch as hsi
-from hsi_torch.auto import fused
+from hsi_torch.models.auto import fused
 from hsi_torch.native.dispatch import instruction_sets, lanes_of
 from scripts.benchmarks.common import print_table, run_parts, seconds
 from scripts.benchmarks.scale import PREDICT, run

@@ -22,7 +22,7 @@ from affine import Affine
 import hsi_torch as hsi
 from hsi_torch.data.example import indian_pines
 from hsi_torch.io.raw import INTERLEAVES, RawArray
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 from scripts.benchmarks.common import print_table, random_split, seconds
 
 Options = argparse.Namespace

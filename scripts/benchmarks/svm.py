@@ -17,7 +17,7 @@ import numpy as np
 import torch
 
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 from scripts.benchmarks.common import (
     DEVICE,
     accuracy,

@@ -20,7 +20,7 @@ from hsi_torch.evaluation.confusion import Confusion
 from hsi_torch.io.labels import read_labels, share_classes
 from hsi_torch.io.preview import class_colours, false_colour
 from hsi_torch.models.committee.combiners import Combiner
-from hsi_torch.pipeline import as_pipeline, make_model
+from hsi_torch.models.pipeline import as_pipeline, make_model
 from hsi_torch.report.sections.cascade import density_plot
 from hsi_torch.samples.sample import Sample
 from scripts.benchmarks.common import data_folder, paper_table, print_table, run_parts, save_figure

@@ -14,9 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hsi_torch.models.hierarchy.tree import ClassTree
+from hsi_torch.models.pipeline import make_model
 from hsi_torch.models.svm.head import SupportVectorHead
 from hsi_torch.models.svm.linear import hyperplanes
-from hsi_torch.pipeline import make_model
 from hsi_torch.report.sections.leaf_distances import leaf_distances
 from hsi_torch.report.tree_drawing import draw_tree
 from hsi_torch.samples.sample import Sample

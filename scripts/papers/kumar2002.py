@@ -11,7 +11,7 @@ import numpy as np
 
 import hsi_torch as hsi
 from hsi_torch.data.example import indian_pines
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 from hsi_torch.report.plot import Plot
 from hsi_torch.report.sections.class_tree import node_accuracies
 from hsi_torch.report.sections.tree_annealing import annealing_plot

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hsi_torch.errors import InputError
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 from hsi_torch.report.plot import Plot
 from scripts.benchmarks.common import (
     accuracy,

@@ -20,7 +20,7 @@ from hsi_torch.models.gaussian.staged.classes import Classes
 from hsi_torch.models.gaussian.staged.classifier import ThreeStageClassifier
 from hsi_torch.models.gaussian.staged.methods import METHODS
 from hsi_torch.models.gaussian.staged.work import Work
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 from scripts.benchmarks.common import (
     DEVICE,
     accuracy,

@@ -9,9 +9,9 @@ import pytest
 import torch
 
 import hsi_torch as hsi
-from hsi_torch.auto import fused
 from hsi_torch.core.precision import in_full_precision
 from hsi_torch.io.model_file import pack, unpack
+from hsi_torch.models.auto import fused
 from tests.contract import TEST, TRAIN, PrecisionContract, assert_identical
 from tests.low_precision import LOWERINGS, all_lowered, matmul_precision, reset_products
 from tests.synthetic import scene

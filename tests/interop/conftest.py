@@ -1,7 +1,7 @@
 import pytest
 
 from hsi_torch.core.configs import choices
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 
 
 @pytest.fixture(

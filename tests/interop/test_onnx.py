@@ -8,7 +8,7 @@ import pytest
 import hsi_torch as hsi
 from hsi_torch.core.legend import Legend
 from hsi_torch.interop.onnx import export_onnx
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 from tests.synthetic import scene, spectra
 
 TRAIN = spectra(noise=2)

@@ -3,7 +3,7 @@
 import pytest
 
 from hsi_torch.core.configs import choices
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 from tests.contract import ClassifierContract
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from hsi_torch.models.fisher_head import FisherHead
 from hsi_torch.models.hierarchy.classifier import TreeClassifier
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.ancestor import Ancestor
 from hsi_torch.stats.shrinkage import Shrunk

@@ -10,7 +10,7 @@ import hsi_torch as hsi
 from hsi_torch.cli.train import main
 from hsi_torch.data.sources import load_data
 from hsi_torch.models.neural.mlp import MLP
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 from hsi_torch.training.trainer import make_trainer
 from tests.cli.runs import finish, scene_files, start_training, table_files, train
 from tests.stored.make import FOLDER

@@ -18,7 +18,7 @@ import hsi_torch as hsi
 from hsi_torch.core.configs import composed, resolved
 from hsi_torch.data.sources import load_data
 from hsi_torch.models.descent import Learner, Schedule, descend, descending_by
-from hsi_torch.pipeline import as_pipeline
+from hsi_torch.models.pipeline import as_pipeline
 from hsi_torch.training.checkpoints import Checkpoints
 from hsi_torch.training.nested import NestedFits
 from hsi_torch.training.trainer import make_trainer

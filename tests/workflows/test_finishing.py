@@ -14,7 +14,7 @@ from scipy import ndimage
 import hsi_torch as hsi
 from hsi_torch.cli.predict import main as predict
 from hsi_torch.core.legend import Legend
-from hsi_torch.finishing import sieve as sieving
+from hsi_torch.inference.postprocessing import sieve as sieving
 from hsi_torch.io.maps import held
 from tests.rasters import UTM, read_raster, snapshot, write_tiff
 from tests.synthetic import scene

@@ -8,7 +8,7 @@ import pytest
 
 import hsi_torch as hsi
 from hsi_torch.cli import predict
-from hsi_torch.novelty.novelty import Novelty
+from hsi_torch.models.novelty.novelty import Novelty
 from tests.cli.runs import train
 from tests.rasters import read_raster
 from tests.synthetic import scene

@@ -5,7 +5,7 @@ from typing import Any
 from hsi_torch.core.wording import list_bands
 from hsi_torch.io.describe.summary import Summary, band_facts, extent
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.novelty.confidence import novelty_of
+from hsi_torch.models.novelty.confidence import novelty_of
 
 
 def describe_model(model: Classifier) -> Summary:

@@ -1,5 +1,5 @@
-/* A third job: all of the default model, from stored pixels to labels. See auto/fused.py.
- * Its first stages also lead to the distances of novelty/novelty.py.
+/* A third job: all of the default model, from stored pixels to labels. See models/auto/fused.py.
+ * Its first stages also lead to the distances of models/novelty/novelty.py.
  *
  * A thread takes a block of the image and goes down it row by row. Each stage lags behind the one
  * before by its reach, and keeps only the rows that are still needed, so the work stays in cache.
@@ -78,7 +78,7 @@ static void read_row(const Job *job, const Strip *s, Pixels pixels, float *z, fl
     }
 }
 
-/* From a row's axes and their means to its posteriors: see auto/student.py. */
+/* From a row's axes and their means to its posteriors: see models/auto/student.py. */
 static void answer_row(const Job *job, const Strip *s, ptrdiff_t row) {
     const Image *m = &job->image;
     const ptrdiff_t step = s->links.step;

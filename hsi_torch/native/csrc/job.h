@@ -69,7 +69,7 @@ typedef struct {
     float floor, sharpness;
     const float *means, *directions; /* of the logarithms: (kept,) and (axes, kept) */
     const float *edges;              /* the weight of each squared difference: (guide,) */
-    const float *centre, *radial, *first, *second; /* as in auto/student.py */
+    const float *centre, *radial, *first, *second; /* as in models/auto/student.py */
     float *scores;                                 /* (height, width, C), or NULL */
     /* With this, (height, width), there is no network: `first` has -2 m and |m|^2 of `hidden`
      * landmarks m, and the job is the squared distance of the deepest means to the nearest. */

@@ -1,4 +1,4 @@
-/* The edge-aware means of spatial/edges.py, for a strip of an image that arrives row by row.
+/* The edge-aware means of features/spatial/edges.py, for a strip of an image that arrives row by row.
  *
  * A row holds its features one after another, each as a line of `step` floats. A line has MARGIN
  * zeros on both sides, and what lies outside the image is nodata, so no loop has an end case. */

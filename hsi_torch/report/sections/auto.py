@@ -1,11 +1,11 @@
 """What `auto` chose, and how far a smoother looks."""
 
-from hsi_torch.auto.choice import Choice
-from hsi_torch.auto.student import Student
 from hsi_torch.evaluation.results import Results
+from hsi_torch.features.spatial.edges import reach
+from hsi_torch.models.auto.choice import Choice
+from hsi_torch.models.auto.student import Student
+from hsi_torch.models.smoothing.edge_aware import EdgeAware
 from hsi_torch.report.sections import Rows, Section, section
-from hsi_torch.spatial.edges import reach
-from hsi_torch.spatial.smoothing import EdgeAware
 
 _VIEWS = {
     "bands": "all bands",

@@ -9,12 +9,12 @@ from torch import Tensor
 
 from hsi_torch.core.colours import hex_colour
 from hsi_torch.evaluation.results import Results
+from hsi_torch.features.spatial.step import SpatialTransform
 from hsi_torch.models.hierarchy.classifier import TreeClassifier
-from hsi_torch.pipeline import Pipeline
+from hsi_torch.models.pipeline import Pipeline
 from hsi_torch.report.plot import Plot
 from hsi_torch.report.sections import Rows, Section, section
 from hsi_torch.report.tree_drawing import INCHES_A_CLASS, draw_tree
-from hsi_torch.spatial.step import SpatialTransform
 
 _MOST_DRAWN = 1000  # classes
 _MOST_EXPLAINED = 24  # nodes

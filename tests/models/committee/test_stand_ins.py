@@ -5,7 +5,7 @@ import torch
 from hsi_torch.models import descent
 from hsi_torch.models.committee.committee import Committee
 from hsi_torch.models.neural.mlp import MLP
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 from tests.synthetic import spectra
 
 # The labels are noise, so whatever a network gets right it has learned by heart.

@@ -18,7 +18,7 @@ from hsi_torch.models.gaussian.staged.search import Search
 from hsi_torch.models.gaussian.staged.sums import with_pair_sums
 from hsi_torch.models.gaussian.staged.thresholds import pair_thresholds
 from hsi_torch.models.gaussian.staged.work import Work
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 from tests.synthetic import spectra
 
 

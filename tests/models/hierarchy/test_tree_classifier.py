@@ -4,7 +4,7 @@ import torch
 
 from hsi_torch.errors import InputError
 from hsi_torch.models.hierarchy.classifier import TreeClassifier
-from hsi_torch.pipeline import make_model
+from hsi_torch.models.pipeline import make_model
 from tests.contract import ClassifierContract
 from tests.synthetic import spectra
 

@@ -1,0 +1,260 @@
+"""The pipeline: from pixels as a cube holds them to class codes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from hsi_torch.core.configs import composed, resolved
+from hsi_torch.core.part import Spec, build, build_all
+from hsi_torch.core.pixels import as_float, has_data, rearranged, take_bands
+from hsi_torch.core.precision import in_full_precision
+from hsi_torch.core.progress import silence, tracked
+from hsi_torch.errors import InputError, check_choice
+from hsi_torch.features.spatial.step import SpatialTransform, check_image
+from hsi_torch.features.transform import Transform
+from hsi_torch.models.classifier import Classifier
+from hsi_torch.models.novelty.novelty import Novelty
+from hsi_torch.models.smoothing.smoother import Smoother
+from hsi_torch.samples.sample import Sample
+from hsi_torch.samples.screening import complete_pixels, usable_bands
+from hsi_torch.samples.validation import matched_sharpness, near_and_far_folds
+
+_CALIBRATION_FOLDS = 3
+
+
+class Pipeline(Classifier):
+    """Band mask → features → classifier → smoothing.
+
+    Bands that have no data, or are constant, are found by `fit` and left out from then on. With a
+    spatial step the pipeline is fitted by `fit_scene`, and takes only images `(..., H, W, B)`.
+
+    Args:
+        classifier: A classifier, or its name or spec.
+        features: Transforms and spatial steps, applied in order.
+        smoothing: Steps that revise the class scores by those of neighbouring pixels.
+        calibrate: Scale the log-posteriors by the factor that suits cross-validated training
+            pixels. It changes no label. Smoothing does this by itself.
+
+    Attributes:
+        kept: The numbers of the bands that are used.
+        sharpness: That factor, if there is one.
+        novelty: After a fit to a scene, a module that maps pixels to how unlike the training
+            pixels they are, from 0 to 1. It looks no further than the pipeline. Otherwise None.
+    """
+
+    kept: Tensor
+    sharpness: Tensor | None
+
+    def __init__(
+        self,
+        classifier: Classifier | Spec = "gaussian",
+        features: Sequence[Transform | Spec] = (),
+        smoothing: Sequence[Smoother | Spec] = (),
+        calibrate: bool = False,
+    ) -> None:
+        super().__init__()
+        check_choice("calibrate", calibrate, (True, False))
+        self.calibrate = calibrate
+        self.features: Any = build_all(features, Transform)
+        self.classifier = build(classifier, Classifier)
+        self.smoothing: Any = build_all(smoothing, Smoother)
+        self.novelty: Novelty | None = None
+        self.declare("kept", "sharpness")
+        if self.classifier.spatial:
+            raise InputError("A spatial model cannot be the classifier of another pipeline.")
+
+    @property
+    def spatial(self) -> bool:
+        smooths = len(self.smoothing) > 0  # torch.compile 2.10 cannot trace bool() of a list
+        return smooths or any(isinstance(step, SpatialTransform) for step in self.features)
+
+    @property
+    def halo(self) -> int:
+        return sum(step.halo for step in (*self.features, *self.smoothing))
+
+    @property
+    def rejects(self) -> bool:
+        return self.classifier.rejects
+
+    @property
+    def band_mask(self) -> Tensor:
+        return torch.zeros_like(super().band_mask).index_fill(0, self.kept, True)
+
+    @property
+    def scratch(self) -> int:
+        return self.bands + self.classifier.scratch
+
+    @property
+    def image_scratch(self) -> int:
+        """About how many floats the spatial steps hold for each pixel, all over an image."""
+        return 2 * self.bands + 3 * self.classifier.bands + 8 * len(self.classes)
+
+    def extended(self, features: Any, smoothing: Any) -> "Pipeline":
+        """Return the pipeline with further steps before and after its own."""
+        before, after = build_all(features, Transform), build_all(smoothing, Smoother)
+        return self.clone(features=[*before, *self.features], smoothing=[*self.smoothing, *after])
+
+    @contextmanager
+    def fitting(self, sample: Sample) -> Iterator[Sample]:
+        """Fit all but the classifier to a user's training data, around a block that fits that.
+
+        The block gets the features, and may go about it in any way, such as through Lightning.
+        """
+        # The guard of a public method would end before a generator began.
+        usable = in_full_precision(self._admit)(sample)
+        with self._fitting(usable):
+            features = in_full_precision(self._fit_features)(usable)
+            yield features
+            in_full_precision(self._fit_smoothing)(features)
+            if usable.scene is not None:
+                self.novelty = Novelty().fit_sample(usable, self.kept, close=self.halo > 0)
+
+    def transform(self, x: Any) -> Tensor:
+        """Return the features that the classifier sees."""
+        x = self._keep_bands(self._checked(x))
+        for step in self.features:
+            x = step(x)
+        return x
+
+    def forward(self, x: Any) -> Tensor:
+        features = self.transform(x)
+        return self._smooth(self.classifier(features), features)
+
+    @torch.no_grad()
+    def log_posteriors(self, x: Any) -> Tensor:
+        if not self.spatial:
+            return super().log_posteriors(x)
+        features = self._whole_features(x)
+        return self._smooth(self.classifier.log_posteriors(features), features)
+
+    @torch.no_grad()
+    def predict_index(self, x: Any) -> Tensor:
+        if not self.spatial:
+            return super().predict_index(x)
+        if self.smoothing:
+            return self.predict_with_scores(x)[0]
+        return self.classifier.predict_index(self._whole_features(x))
+
+    @torch.no_grad()
+    def predict_with_scores(self, x: Any) -> tuple[Tensor, Tensor]:
+        if not self.spatial:
+            return super().predict_with_scores(x)
+        features = self._whole_features(x)
+        if not self.smoothing:
+            index, scores = self.classifier.predict_with_scores(features)
+            return index, self._smooth(scores, features)
+        scores = self._smooth(self.classifier.log_posteriors(features), features)
+        best, index = scores.max(-1)
+        accepted = ~best.isnan() & has_data(features)
+        if self.rejects:
+            accepted &= self.classifier.predict_index(features) >= 0
+        return index.where(accepted, -1), scores
+
+    def _make_layers(self, stored: Mapping[str, Tensor]) -> None:
+        self.novelty = Novelty() if "novelty.landmarks" in stored else None
+
+    def _whole_features(self, x: Any) -> Tensor:
+        return self.transform(self._checked(x).to(self.centre.device))
+
+    def _screen(self, sample: Sample) -> Sample:
+        """Mark unusable bands by NaN throughout, which is how `_fit_features` knows them."""
+        bands = usable_bands(sample)
+        blank = torch.full_like(sample.x[0], torch.nan).index_fill(0, bands, 0)
+        return complete_pixels(sample, bands).after(lambda x: x + blank.to(x))
+
+    def _fit(self, sample: Sample) -> None:
+        features = self._fit_features(sample)
+        self.classifier.fit_sample(features)
+        self._fit_smoothing(features)
+
+    def _fit_features(self, sample: Sample) -> Sample:
+        """Fit the steps before the classifier, and return the sample that it is to be fitted to."""
+        if self.spatial and sample.scene is None:
+            raise InputError(
+                "This model looks at neighbouring pixels, so it needs an image and not a table. "
+                "Fit it with fit_scene (data=scene), or leave out its spatial steps."
+            )
+        centre, self.novelty = sample.mean, None
+        self.kept, self.centre = centre.isfinite().nonzero()[:, 0], centre.nan_to_num(0)
+        sample = sample.after(self._keep_bands)
+        for step in self.features:
+            sample = sample.after(step.fit_sample(sample), step.halo)
+        return sample
+
+    def _fit_smoothing(self, features: Sample) -> None:
+        """Fit the steps after the classifier, which has been fitted to `features`."""
+        for step in self.smoothing:
+            step.fit_sample(features, self.classifier)
+        if self.calibrate and not self.smoothing:
+            self.sharpness = _held_out_sharpness(self.classifier, features)
+
+    def _predict(self, x: Tensor) -> Tensor:
+        if not self.features:  # the classifier's own fast path can take the stored dtype
+            return self.classifier.predict_index(take_bands(x, self.kept))
+        return self._in_chunks(lambda part: self.classifier.predict_index(self.transform(part)), x)
+
+    def _keep_bands(self, x: Tensor) -> Tensor:
+        return x if len(self.kept) == x.shape[-1] else rearranged(x, lambda x: x[..., self.kept])
+
+    def _smooth(self, log_posteriors: Tensor, features: Tensor) -> Tensor:
+        for step in self.smoothing:
+            log_posteriors = step(log_posteriors, as_float(features))
+        if self.sharpness is None:
+            return log_posteriors
+        return (self.sharpness.to(log_posteriors.dtype) * log_posteriors).log_softmax(-1)
+
+    def _checked(self, x: Any) -> Tensor:
+        pixels = super()._checked(x)
+        if self.spatial:
+            check_image(pixels, self.halo)
+        return pixels
+
+
+def make_model(name: str, *overrides: str) -> Classifier:
+    """Return the unfitted model that `hsi-train model=NAME` trains.
+
+    Its probabilities are the model's own unless `"calibrate=true"` is among the overrides.
+
+    Args:
+        overrides: As on the command line, such as `"model.priors=equal"`, `"seed=3"` or
+            `"features=[mnf]"`.
+
+    >>> make_model("gaussian", "model.priors=equal").priors
+    'equal'
+    """
+    config = resolved(composed("train", [f"model={name}", *overrides]))
+    steps = [config[key] for key in ("features", "smoothing", "calibrate")]
+    if any(steps):
+        return as_pipeline(config["model"], *steps)
+    return build(config["model"], Classifier)
+
+
+def as_pipeline(
+    model: Classifier | Spec, features: Any = (), smoothing: Any = (), calibrate: Any = False
+) -> Pipeline:
+    """Return the model as a pipeline, with any further steps before and after its own.
+
+    Args:
+        calibrate: None for yes if the classifier fits from moments: those are quick to refit, and
+            far too sure of themselves. The others calibrate themselves or learn by cross-entropy.
+    """
+    inner = build(model, Classifier)
+    if not isinstance(inner, Pipeline):
+        inner = Pipeline(inner)
+    if features or smoothing:
+        inner = inner.extended(features, smoothing)
+    calibrate = not inner.classifier.needs_pixels if calibrate is None else calibrate
+    return inner.clone(calibrate=calibrate) if calibrate and type(inner) is Pipeline else inner
+
+
+def _held_out_sharpness(classifier: Classifier, sample: Sample) -> Tensor:
+    scores, truth = [sample.x.new_empty(0, len(sample.classes))], [sample.index[:0]]
+    for train, held_out in tracked("Calibrating", near_and_far_folds(sample, _CALIBRATION_FOLDS)):
+        with silence():
+            fitted = classifier.clone().fit_sample(sample.select(train))
+        scores.append(fitted.log_posteriors(sample.x[held_out]))
+        truth.append(sample.index[held_out])
+    return matched_sharpness(torch.cat(scores), torch.cat(truth))

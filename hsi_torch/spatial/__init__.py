@@ -1,8 +1,0 @@
-"""Steps that look at a pixel's neighbours."""
-
-PARTS = {
-    "texture": "texture:Texture",
-    "edges": "edges:Edges",
-    "surroundings": "surroundings:Surroundings",
-    "edge_aware": "smoothing:EdgeAware",
-}
