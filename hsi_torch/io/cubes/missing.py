@@ -1,13 +1,10 @@
 """Which values stand for no data."""
 
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 
 from hsi_torch.errors import warn
-
-if TYPE_CHECKING:
-    from hsi_torch.io.cubes.cube import Cube
 
 # Writers round float32's largest value, a usual nodata, to anything from 6 digits to 17.
 _FLOAT32_LIMIT = 3.4e38
@@ -41,6 +38,15 @@ def also_missing(
     return more | (np.zeros_like(pixels, bool) if missing is None else missing)
 
 
+class _Image(Protocol):
+    """What `ZeroFill` needs of a cube."""
+
+    name: str
+    shape: tuple[int, int, int]
+
+    def _load(self, rows: Any, cols: Any) -> tuple[np.ndarray, np.ndarray | None]: ...
+
+
 class ZeroFill:
     """Pixels that are 0 in all of some bands: the fill around a scene, if they line its edge.
 
@@ -59,7 +65,7 @@ class ZeroFill:
         self._said = len(bands) <= 3  # a photograph has black pixels
 
     def find(
-        self, cube: "Cube", pixels: np.ndarray, missing: np.ndarray | None
+        self, cube: _Image, pixels: np.ndarray, missing: np.ndarray | None
     ) -> np.ndarray | None:
         """Return which of the cube's `pixels` `(..., B)` are fill, `(..., 1)`."""
         if (self._is_fill is False and self._said) or pixels[
@@ -77,7 +83,7 @@ class ZeroFill:
             )
         return blank[..., None] if self._is_fill else None
 
-    def settle(self, cube: "Cube") -> None:
+    def settle(self, cube: _Image) -> None:
         """Read the edge, if that has not been done."""
         if self._is_fill is None:
             self._is_fill = self._decide(cube)
@@ -87,7 +93,7 @@ class ZeroFill:
         own = pixels if len(self.bands) == pixels.shape[-1] else pixels[..., self.bands]
         return np.asarray(~own.any(axis=-1) & (missing is None or ~missing[..., self.bands[0]]))
 
-    def _decide(self, cube: "Cube") -> bool:
+    def _decide(self, cube: _Image) -> bool:
         height, width, _ = cube.shape
         ends = [0, height - 1], slice(None)
         sides = (

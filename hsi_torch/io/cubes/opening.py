@@ -128,7 +128,7 @@ def _open_item(source: Any, reading: Reading) -> list[Cube]:
         if reading.nodata is not None or reading.axes:
             raise InputError(f"{source.name} is open already. Give nodata and axes with its path.")
         return [source]
-    if container := held_container(source):
+    if container := held_container(source, open_image):
         return open_variables(container, reading)
     if is_spectral_image(source):
         return _declared(open_spectral(source), reading)

@@ -6,6 +6,7 @@ from hsi_torch.core.extras import is_instance
 from hsi_torch.errors import InputError
 from hsi_torch.io.cubes.containers.container import Container
 from hsi_torch.io.cubes.containers.images import open_variables
+from hsi_torch.io.cubes.containers.origin import Opener
 from hsi_torch.io.cubes.containers.xarrays import DaskArray, Xarrays, is_dask
 from hsi_torch.io.cubes.containers.zarrs import Zarr
 
@@ -14,10 +15,10 @@ __all__ = ["find_container", "held_container", "open_variables"]
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def held_container(source: object) -> Container | None:
+def held_container(source: object, open_file: Opener) -> Container | None:
     """Return the arrays of another library's object, if it is of xarray, dask or Zarr."""
     if is_instance(source, "xarray", "DataArray", "Dataset"):
-        return Xarrays(source)
+        return Xarrays(source, open_file)
     if is_instance(source, "zarr", "Array", "Group"):
         return Zarr(source)
     return DaskArray(source) if is_dask(source) else None

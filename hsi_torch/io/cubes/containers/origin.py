@@ -1,6 +1,7 @@
 """What the file that rioxarray opened says of its bands, and a DataArray has no place for."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,8 @@ from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.reading import Reading
 from hsi_torch.io.cubes.views import BandsView
 from hsi_torch.io.paths import as_address, cause_of, describe_source
+
+Opener = Callable[[str, Reading], Cube]
 
 _NUMBERED = re.compile(r"band_(\d+)|band_data")  # what rioxarray calls a variable
 
@@ -81,7 +84,7 @@ def are_bands_of(numbers: np.ndarray, count: int) -> bool:
     return numbers.max() <= count and len(set(numbers.tolist())) == len(numbers) and not anew
 
 
-def find_origin(array: Any) -> Origin | None:
+def find_origin(array: Any, open_file: Opener) -> Origin | None:
     """Return the file that rioxarray read a DataArray from, if it is still there and fits."""
     source, stored = array.encoding.get("source"), array.encoding.get("rasterio_dtype")
     if not (isinstance(source, str) and stored):
@@ -90,12 +93,11 @@ def find_origin(array: Any) -> Origin | None:
     address = as_address(source)
     if not (address or [str(path) for path in paths] == [name]):
         return None
-    from hsi_torch.io.cubes.opening import open_image
     from hsi_torch.io.gdal.datasets import open_dataset
 
     try:
         with silence(), open_dataset(address or paths[0]) as dataset:
-            file = open_image(source, Reading())
+            file = open_file(source, Reading())
             count, descriptions, declared = dataset.count, dataset.descriptions, dataset.nodata
     except (InputError, OSError) as error:
         if not address:

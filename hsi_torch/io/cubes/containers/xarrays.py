@@ -12,7 +12,13 @@ from hsi_torch.core.extras import is_instance
 from hsi_torch.errors import InputError
 from hsi_torch.io.cubes.axes import role_of
 from hsi_torch.io.cubes.containers.container import Container, Variable, as_numbers, plain
-from hsi_torch.io.cubes.containers.origin import Origin, are_bands_of, band_numbers, find_origin
+from hsi_torch.io.cubes.containers.origin import (
+    Opener,
+    Origin,
+    are_bands_of,
+    band_numbers,
+    find_origin,
+)
 from hsi_torch.io.cubes.containers.transposes import untransposed
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.envi.files import headers_beside
@@ -31,7 +37,8 @@ class Xarrays(Container):
 
     doubt = "if odd"
 
-    def __init__(self, source: Any) -> None:
+    def __init__(self, source: Any, open_file: Opener) -> None:
+        self._open_file = open_file  # for the file that rioxarray read, which says more than it
         single = is_instance(source, "xarray", "DataArray")
         arrays = [source] if single else list(source.data_vars.values())
         stated = (item.encoding.get("source") for item in (source, *arrays))
@@ -72,7 +79,7 @@ class Xarrays(Container):
 
     def _note_image(self, array: Any) -> Variable:
         attributes = _of_these_bands(_decoded(array), band_numbers(array))
-        origin = find_origin(array)
+        origin = find_origin(array, self._open_file)
         if origin and origin.describes(attributes.get("long_name")):
             del attributes["long_name"]
         name = attributes.get("long_name", "") if array.name is None else array.name
