@@ -7,7 +7,7 @@ of any parts among them. It is what a YAML config and a model file both hold.
 import inspect
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import torch
@@ -29,13 +29,7 @@ class Part(FullPrecision):
     that it learns in buffers and parameters, which it declares empty with `declare`.
 
     It may also hold layers of `hsi_torch.nn`, which `_make_layers` then makes for loading.
-
-    Attributes:
-        moved: The present name of each tensor that model format 1 had under another. A name
-            that ends in a dot stands for all the tensors of a module.
     """
-
-    moved: ClassVar[Mapping[str, str]] = {}
 
     def declare(self, *buffers: str, parameters: Sequence[str] = ()) -> None:
         """Name the tensors that `fit` will assign. They are `None` until then."""
@@ -60,15 +54,15 @@ class Part(FullPrecision):
         plain = {k: v for k, v in self.settings().items() if not isinstance(v, nn.Module)}
         return ", ".join(f"{name}={value!r}" for name, value in plain.items())
 
+    @staticmethod
+    def _upgrade(state: dict[str, Tensor], prefix: str) -> None:
+        """Bring the tensors of an earlier model format up to date: see `models/legacy/`."""
+
     def _make_layers(self, stored: Mapping[str, Tensor]) -> None:
         """Make the layers that these tensors, which are about to be loaded, belong to."""
 
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
-        for old, new in self.moved.items():
-            whole_module = old.endswith(".")
-            for key in list(state_dict):
-                if key.startswith(prefix + old) if whole_module else key == prefix + old:
-                    state_dict[prefix + new + key.removeprefix(prefix + old)] = state_dict.pop(key)
+        self._upgrade(state_dict, prefix)
         self._make_layers({key.removeprefix(prefix): t for key, t in state_dict.items()})
         _take_shapes(self, state_dict, prefix)
         for name, child in self.named_children():

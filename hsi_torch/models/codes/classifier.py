@@ -1,7 +1,5 @@
 """Error-correcting output codes, and one class against the rest."""
 
-from typing import ClassVar
-
 import torch
 from torch import Tensor
 
@@ -10,6 +8,7 @@ from hsi_torch.errors import check_choice
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.decomposition import disagreements
 from hsi_torch.models.head import Head, as_head
+from hsi_torch.models.legacy import format_1
 from hsi_torch.nn.ecoc import CODES, ECOCHead, code_sides
 from hsi_torch.nn.sides import log_likelihoods
 from hsi_torch.samples.sample import Sample
@@ -35,7 +34,7 @@ class CodeClassifier(Classifier):
         layer: The words, with the head as their bits.
     """
 
-    moved: ClassVar = {"sides": "layer.sides", "head.": "layer.bits."}
+    _upgrade = staticmethod(format_1.code)
 
     def __init__(
         self,

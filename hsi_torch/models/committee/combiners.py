@@ -11,6 +11,7 @@ from torch import Tensor
 
 from hsi_torch.core.part import Part
 from hsi_torch.errors import check_number
+from hsi_torch.models.legacy import format_1
 from hsi_torch.nn.weighted_average import FLOOR, WeightedAverage
 from hsi_torch.samples.sample import Sample
 
@@ -122,7 +123,7 @@ class Weighted(Averaging):
     """
 
     signed = True
-    moved: ClassVar[Mapping[str, str]] = {"weights": "average.offsets"}
+    _upgrade = staticmethod(format_1.weighted)
 
     def __init__(self, ridge: float = 1e-3) -> None:
         super().__init__()

@@ -1,7 +1,7 @@
 """The Gaussian maximum-likelihood classifier."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -12,6 +12,7 @@ from hsi_torch.errors import InputError, check_choice, check_number, warn
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.gaussian.fast import Plan
 from hsi_torch.models.gaussian.rule import GaussianRule
+from hsi_torch.models.legacy import format_1
 from hsi_torch.models.priors import Priors, checked_priors, log_priors
 from hsi_torch.nn.gaussian import FORMS, GaussianDiscriminant
 from hsi_torch.samples.sample import Sample
@@ -42,7 +43,7 @@ class GaussianClassifier(Classifier):
         layer: The fitted Gaussians, as a layer without parameters.
     """
 
-    moved: ClassVar = {name: f"layer.base_{name}" for name in ("means", "factors", "biases")}
+    _upgrade = staticmethod(format_1.gaussian)
     layer: GaussianDiscriminant
     _planned: tuple[Labeller, list[Tensor], list[Any]] | None = None
 

@@ -1,11 +1,11 @@
 """The differentiable tree."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Self, cast
+from collections.abc import Sequence
+from typing import Any, Self, cast
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn.functional import nll_loss
 
 from hsi_torch.core.part import Spec, build
@@ -14,6 +14,7 @@ from hsi_torch.models.descent import GradientClassifier, Schedule
 from hsi_torch.models.hierarchy.builder import TreeBuilder
 from hsi_torch.models.hierarchy.classifier import TreeClassifier
 from hsi_torch.models.hierarchy.gates import GateHead
+from hsi_torch.models.legacy import format_1
 from hsi_torch.nn.soft_bhc import SoftBHC
 from hsi_torch.samples.sample import Sample
 
@@ -35,7 +36,7 @@ class SoftTree(GradientClassifier, TreeClassifier):
         layer: The `SoftBHC`, whose gates are `head`.
     """
 
-    moved: ClassVar[Mapping[str, str]] = {"head.": "layer.gates."}
+    _upgrade = staticmethod(format_1.soft_tree)
 
     def __init__(
         self,
@@ -141,20 +142,3 @@ class SoftTree(GradientClassifier, TreeClassifier):
 
     def _scores(self, x: Tensor) -> Tensor:
         return self.layer.decode(self.head(x))
-
-    def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
-        if prefix + "sides" in state_dict and prefix + "layer.sides" not in state_dict:
-            _from_format_1(state_dict, prefix)
-        super()._load_from_state_dict(state_dict, prefix, *args)
-
-
-def _from_format_1(state_dict: dict[str, Tensor], prefix: str) -> None:
-    """Add a hard layer. A tree that was stored soft had a table `affinity` of leaves by classes."""
-    state_dict.pop(prefix + "temperature", None)
-    if (affinity := state_dict.pop(prefix + "affinity", None)) is not None:
-        from scipy.optimize import linear_sum_assignment
-
-        _, leaves = linear_sum_assignment(affinity.T.numpy(force=True), maximize=True)
-        state_dict[prefix + "sides"] = state_dict[prefix + "sides"][:, leaves.tolist()]
-    layer = SoftBHC.around(nn.Identity(), state_dict[prefix + "sides"])
-    state_dict.update(layer.state_dict(prefix=prefix + "layer."))

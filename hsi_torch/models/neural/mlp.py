@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Mapping, Sequence
 from itertools import cycle, islice
-from typing import Any, ClassVar
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -14,6 +14,7 @@ from hsi_torch.errors import InputError, check_choice, check_number
 from hsi_torch.features.scale import Scale
 from hsi_torch.features.transform import Projection, Transform
 from hsi_torch.models.descent import GradientClassifier, Schedule
+from hsi_torch.models.legacy import format_1
 from hsi_torch.models.neural.levenberg_marquardt import LevenbergMarquardt
 from hsi_torch.nn.dense import checked_widths, propagate
 from hsi_torch.nn.mlp_ensemble import ACTIVATIONS, MLPEnsemble
@@ -49,7 +50,7 @@ class MLP(GradientClassifier):
         layers: The `MLPEnsemble`, which reads what `inputs` gives.
     """
 
-    moved: ClassVar[Mapping[str, str]] = {"seen": "layers.seen"}
+    _upgrade = staticmethod(format_1.mlp)
 
     def __init__(
         self,
