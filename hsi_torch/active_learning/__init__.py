@@ -1,1 +1,1 @@
-"""Where to label next: the points that would teach a model most, or test a map fairly."""
+"""Active learning: the points whose labels would improve a model most, or test a map fairly."""

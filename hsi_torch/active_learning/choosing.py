@@ -1,10 +1,10 @@
-"""From a sample of a map's doubt to the pixels to label."""
+"""From a sample of a map's uncertainty to the pixels to label."""
 
 import numpy as np
 import torch
 
-from hsi_torch.active_learning.covering import cover
-from hsi_torch.active_learning.doubts import Doubts
+from hsi_torch.active_learning.facility_location import facility_location
+from hsi_torch.active_learning.uncertainty import Candidates
 from hsi_torch.active_learning.view import wide_view
 from hsi_torch.core.pixels import has_data
 from hsi_torch.core.progress import report
@@ -25,13 +25,13 @@ def candidates_for(count: int) -> int:
 def choose(
     cube: Cube,
     bands: torch.Tensor,
-    doubts: Doubts,
+    candidates: Candidates,
     labelled: np.ndarray,
     regions: np.ndarray,
     count: int,
     seed: int,
 ) -> np.ndarray:
-    """Return the places in `doubts` of up to `count` pixels, the best first.
+    """Return the places in `candidates` of up to `count` pixels, the best first.
 
     Args:
         bands: A mask of those to look at, on the device that is to do the work.
@@ -40,11 +40,15 @@ def choose(
     """
     report("Choosing the points")
     some = thin(torch.as_tensor(regions), _LABELLED, seed).numpy()[:_LABELLED]
-    rows, cols = np.divmod(np.r_[doubts.pixels, labelled[some]], cube.shape[1])
+    rows, cols = np.divmod(np.r_[candidates.pixels, labelled[some]], cube.shape[1])
     positions = torch.as_tensor(np.column_stack([0 * rows, rows, cols]))
     scene = Scene([CubeImage(cube, bands.device)], positions).after(lambda x: x[..., bands])
     features, purity = wide_view(scene)
-    x, known = features.float().tensor_split([len(doubts.pixels)])
-    doubt, area = (x.new_tensor(values) for values in (doubts.doubt, doubts.area))
+    x, known = features.float().tensor_split([len(candidates.pixels)])
+    uncertainty, area = (
+        x.new_tensor(values) for values in (candidates.uncertainty, candidates.area)
+    )
     known, purity = known[has_data(known)], purity[: len(x)].float()
-    return cover(x, doubt, area, purity, known, min(count, len(x))).numpy(force=True)
+    return facility_location(x, uncertainty, area, purity, known, min(count, len(x))).numpy(
+        force=True
+    )

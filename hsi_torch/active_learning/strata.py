@@ -8,7 +8,7 @@ import heapq
 
 import numpy as np
 
-from hsi_torch.active_learning.lots import lots, pixel_numbers
+from hsi_torch.active_learning.pixel_hash import pixel_hash, pixel_numbers
 from hsi_torch.errors import InputError
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.labels.alignment import aligned_blocks
@@ -52,12 +52,12 @@ def draw_stratified(class_map: Cube, sizes: dict[int, int], count: int, seed: in
         valid = valid & np.isin(values, codes)
         new = pixel_numbers(top, left, valid, class_map.shape[1])
         own = np.searchsorted(codes, values[valid])
-        hopeful = lots(new, seed) < limits[own]
+        hopeful = pixel_hash(new, seed) < limits[own]
         pixels, strata = np.r_[pixels, new[hopeful]], np.r_[strata, own[hopeful]]
-        # Each class keeps its pixels of lowest lot.
-        order = np.lexsort((lots(pixels, seed), strata))
+        # Each class keeps its pixels of lowest hash.
+        order = np.lexsort((pixel_hash(pixels, seed), strata))
         pixels, strata = pixels[order], strata[order]
         spare = shares[strata] - 1 - (np.arange(len(strata)) - np.searchsorted(strata, strata))
-        limits[strata[spare == 0]] = lots(pixels[spare == 0], seed)
+        limits[strata[spare == 0]] = pixel_hash(pixels[spare == 0], seed)
         pixels, strata = pixels[spare >= 0], strata[spare >= 0]
     return np.random.default_rng(seed).permutation(pixels)

@@ -3,16 +3,16 @@
 That is enough to tell whether another cube is like it, to match that cube's bands to it, and to
 restore the detail that a coarser sensor has lost.
 
-A pixel is *strange* if it lies far from its nearest landmarks, beside how far those lie from
+A pixel is an *outlier* if it lies far from its nearest landmarks, beside how far those lie from
 theirs (after Breunig et al., 2000, "LOF: identifying density-based local outliers"). That asks
-where a pixel lies and not how common it is, so another mix of the same cover is not strange.
+where a pixel lies and not how common it is, so another mix of the same cover has no outliers.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-USUALLY_STRANGE = 0.1  # of a part of the training scene that gave no landmark
+USUAL_OUTLIERS = 0.1  # of a part of the training scene that gave no landmark
 _PIXELS = 8192
 _FITTED = 2048
 _LANDMARKS, _LABELLED = 512, 128
@@ -46,18 +46,18 @@ class SceneProfile:
 
     @classmethod
     def of(
-        cls, surveyed: np.ndarray, labelled: np.ndarray, resamples: bool
+        cls, scene_sample: np.ndarray, labelled: np.ndarray, resamples: bool
     ) -> "SceneProfile | None":
-        """Describe a scene by its survey's pixels `(N, U)`, unless there are too few.
+        """Describe a scene by its scene sample's pixels `(N, U)`, unless there are too few.
 
         Args:
-            labelled: Training pixels, which may be of a cover that the survey missed.
+            labelled: Training pixels, which may be of a cover that the scene sample missed.
             resamples: Whether the bands have wavelengths, without which `factors` serve nothing.
         """
-        places = _drawn_places(surveyed)
-        if len(np.unique(surveyed[places[:_LANDMARKS]], axis=0)) < _FEWEST:
+        places = _drawn_places(scene_sample)
+        if len(np.unique(scene_sample[places[:_LANDMARKS]], axis=0)) < _FEWEST:
             return None
-        x = surveyed[places].astype(np.float64)
+        x = scene_sample[places].astype(np.float64)
         mean, deviation = band_statistics(x)
         scale = np.where(x.std(0) > 0, x.std(0), 1)
         centre = x.mean(0)
@@ -70,15 +70,15 @@ class SceneProfile:
         axes = _local_axes(z, directions[:, :_AXES] / np.sqrt(variances[:_AXES]), count)
         known = (drawn(labelled)[:_LABELLED] - centre) / scale
         landmarks, reach = _with_reach(np.concatenate([z[:count], known]) @ axes)
-        usual = _usual_strangeness(z @ axes, places[:_FITTED])
+        usual = _usual_outlier_score(z @ axes, places[:_FITTED])
         covariance = (factors[:, :kept] * scale[:, None]).astype(np.float32), rest * scale**2
         small = (values.astype(np.float32) for values in (landmarks, reach * usual))
         return cls(mean, deviation, centre, *covariance, axes / scale[:, None], *small)
 
-    def strange_share(self, x: np.ndarray) -> float:
+    def outlier_share(self, x: np.ndarray) -> float:
         """Return the share of some pixels `(N, U)` that resemble none of the scene's."""
         places = _product(x[:: len(x) // _FITTED + 1] - self.centre, self.axes)
-        return float((~(_strangeness(places, self.landmarks, self.reach) <= 1)).mean())
+        return float((~(_outlier_scores(places, self.landmarks, self.reach) <= 1)).mean())
 
     def matching(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the factors and shifts that give pixels `(N, U)` the scene's `band_statistics`."""
@@ -92,7 +92,7 @@ class SceneProfile:
         of_bands = (self.mean, self.deviation, self.centre, self.factors, self.rest, self.axes)
         if [len(values) for values in of_bands] != [bands] * 6 or self.factors.ndim != 2:
             raise ValueError(f"its profile of the scene is not of {bands} bands")
-        self.strange_share(self.mean[None])
+        self.outlier_share(self.mean[None])
 
 
 def drawn(x: np.ndarray) -> np.ndarray:
@@ -116,14 +116,14 @@ def _with_reach(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return landmarks, _nearest(landmarks, landmarks, 2 * _NEIGHBOURS)[0].mean(1)
 
 
-def _usual_strangeness(places: np.ndarray, order: np.ndarray) -> float:
+def _usual_outlier_score(places: np.ndarray, order: np.ndarray) -> float:
     """Judge each strip of the scene by the others, since the next cube is elsewhere too."""
     strip = order.argsort().argsort() * _STRIPS // len(order)
     found = [
-        _strangeness(places[strip == n], *_with_reach(places[strip != n][:_LANDMARKS]))
+        _outlier_scores(places[strip == n], *_with_reach(places[strip != n][:_LANDMARKS]))
         for n in range(_STRIPS)
     ]
-    return float(np.quantile(np.concatenate(found), 1 - USUALLY_STRANGE))
+    return float(np.quantile(np.concatenate(found), 1 - USUAL_OUTLIERS))
 
 
 def _principal(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -152,7 +152,7 @@ def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.einsum("ij,jk->ik", left, right)
 
 
-def _strangeness(places: np.ndarray, landmarks: np.ndarray, reach: np.ndarray) -> np.ndarray:
+def _outlier_scores(places: np.ndarray, landmarks: np.ndarray, reach: np.ndarray) -> np.ndarray:
     distances, nearest = _nearest(places, landmarks, _NEIGHBOURS)
     return distances.sum(1) / reach[nearest].sum(1)
 

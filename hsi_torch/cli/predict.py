@@ -20,7 +20,7 @@ Classify cubes of any size with a model that hsi-train made.
 
   hsi-predict model=run/model.safetensors image=scene.hdr out=map.tif
   hsi-predict model=run image=scene.tif out=map.tif confidence=true mask=farm.gpkg
-  hsi-predict model=run image=scene.tif novelty=true unknown=0.99   no class for strange cover
+  hsi-predict model=run image=scene.tif novelty=true unknown=0.99   no class for unknown cover
   hsi-predict model=run image=scene.tif sieve=5 polygons=map.gpkg   no patch below 5 pixels
   hsi-predict model=run image='LC08_*_B?.TIF' out=map.tif     one file a band, one map
   hsi-predict model=run image=flights/ out=maps               a map for each cube

@@ -23,15 +23,15 @@ from hsi_torch.models.classifier import Classifier
 
 
 class SceneDataset(Dataset[tuple[Tensor, Tensor]]):
-    """Pairs of a float32 pixel `(F,)` or patch `(F, patch, patch)`, and its place in `classes`.
+    """Pairs of a float32 pixel `(F,)` or patch `(F, patch, patch)`, and its class index.
 
     Bad bands and labelled pixels without data are left out, so no item holds a NaN. The labelled
     spectra are kept in memory. A patch is read when it is asked for, by each worker for itself.
 
     >>> cube, labels = np.random.rand(6, 6, 2), np.repeat([10, 20], 18).reshape(6, 6)
     >>> dataset = SceneDataset(cube, labels, patch=3)
-    >>> patch, place = dataset[-1]
-    >>> tuple(patch.shape), int(dataset.classes[place])
+    >>> patch, index = dataset[-1]
+    >>> tuple(patch.shape), int(dataset.classes[index])
     ((2, 3, 3), 20)
 
     Args:
@@ -64,7 +64,7 @@ class SceneDataset(Dataset[tuple[Tensor, Tensor]]):
 
     @property
     def classes(self) -> Tensor:
-        """The class code of each place, ascending, `(C,)`."""
+        """The class code of each class index, ascending, `(C,)`."""
         return self.inputs.steps.classes
 
     @property
@@ -87,9 +87,9 @@ class SceneDataset(Dataset[tuple[Tensor, Tensor]]):
     def __getitems__(self, items: Sequence[int]) -> list[tuple[Tensor, Tensor]]:
         """Return a batch of items. A `DataLoader` asks so, and pixels are transformed together."""
         pixels, side = self._pixels[list(items)], self.inputs.patch
-        places = torch.searchsorted(self.classes, torch.as_tensor(self._data.sites.codes[pixels]))
+        index = torch.searchsorted(self.classes, torch.as_tensor(self._data.sites.codes[pixels]))
         x = self._patches(pixels, side) if side else self._transformed(self._data.x[pixels])
-        return list(zip(x, places, strict=True))
+        return list(zip(x, index, strict=True))
 
     def split(self, *shares: float, kind: str = "regions", seed: int = 0) -> list[Self]:
         """Return a training set, and then a held-out set for each share.

@@ -102,12 +102,12 @@ class Split:
         kept = sites.suggested
         if self.kind == "regions":
             kept = np.isin(sites.regions, sites.regions[kept])
-        free, taught = np.flatnonzero(~kept), np.flatnonzero(kept)
+        free, training = np.flatnonzero(~kept), np.flatnonzero(kept)
         pairs = self(sites.select(free), seed, legend) if len(free) else []
         clear = np.ones(len(sites), bool)
         if self.kind == "blocks":
-            clear = ~sites.near(sites.select(taught), self.buffer)
-        pairs = [(np.union1d(free[a], taught), free[b][clear[free[b]]]) for a, b in pairs]
+            clear = ~sites.near(sites.select(training), self.buffer)
+        pairs = [(np.union1d(free[a], training), free[b][clear[free[b]]]) for a, b in pairs]
         if not pairs or not all(len(test) for _, test in pairs):
             raise InputError(
                 "Suggested points only train, which leaves no pixel to test on. Give the first "

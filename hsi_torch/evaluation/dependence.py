@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hsi_torch.io.cubes import Cube
-from hsi_torch.samples.scene import survey_windows
+from hsi_torch.samples.scene import sample_windows
 
 if TYPE_CHECKING:
     from hsi_torch.models.classifier import Classifier
@@ -77,14 +77,14 @@ def _runs(bands: int) -> list[slice]:
 def _windows(cubes: Sequence[Cube]) -> list[np.ndarray]:
     chosen = cubes[:: -(-len(cubes) // _MOST_SCENES)]
     return [
-        cube.read_float(*at) for cube in chosen for at in survey_windows(cube.shape, len(chosen))
+        cube.read_float(*at) for cube in chosen for at in sample_windows(cube.shape, len(chosen))
     ]
 
 
 def _tiles(model: "Classifier", windows: list[np.ndarray], used: np.ndarray) -> np.ndarray:
     """Return squares `(T, h, w, B)` that hold data: as many as the model is quick for."""
     side = min(8 + 2 * model.halo, 32) if model.spatial else 1
-    side = 1 << (side - 1).bit_length()  # which divides the survey's windows
+    side = 1 << (side - 1).bit_length()  # which divides the scene sample's windows
     tall, wide = (min(side, *(window.shape[axis] for window in windows)) for axis in (0, 1))
     most = min(_VALUES // model.bands, _MOST_PIXELS) * (_TILED if model.spatial else 1)
     most = max(min(most, _PRODUCTS // model.scratch // model.bands), _LEAST_PIXELS)

@@ -28,7 +28,7 @@ class Logarithm(Transform):
         self.declare("origin", "knee")
 
     def _fit(self, sample: Sample) -> None:
-        x = sample.surveyed
+        x = sample.with_scene
         mean, size, deviation = x.mean(0), x.abs().mean(0), x.std(0, correction=0)
         light = (mean > _ONE_SIDED * size) & (deviation > _FLAT * size)
         # Rounded, so that float32 and float64 pixels are measured from the same point.

@@ -105,7 +105,7 @@ class TileClassifier:
         return Classified(tile, layers, loaded.sample)
 
     def _compute(self, pixels: Tensor, valid: Tensor | None) -> dict[str, Tensor]:
-        """Return the layers that were asked for, with places in `classes` for the classes."""
+        """Return the layers that were asked for, with class indices for the classes."""
         if valid is not None:
             pixels = as_float(pixels).where(valid[..., None], torch.nan)
         found: dict[str, Tensor] = {}

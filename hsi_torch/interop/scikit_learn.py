@@ -32,7 +32,7 @@ class SklearnClassifier(ClassifierMixin, BaseEstimator):
 
     Attributes:
         model_: The fitted classifier. Its codes are the labels if those are integers, and
-            otherwise their places in `classes_`.
+            otherwise their indices in `classes_`.
     """
 
     def __init__(self, model: Classifier | Spec = "gaussian", device: str = "cpu") -> None:
@@ -60,7 +60,7 @@ class SklearnClassifier(ClassifierMixin, BaseEstimator):
         headings = frame_profile(X)
         X, y = validate_data(self, X, y, dtype=np.float64, ensure_min_samples=2)
         check_classification_targets(y)
-        classes, places = np.unique(y, return_inverse=True)
+        classes, index = np.unique(y, return_inverse=True)
         whole = np.can_cast(classes.dtype, np.int64) and classes.dtype != bool
         model = build(described(self.model), Classifier)
         if model.rejects and not whole:
@@ -70,7 +70,7 @@ class SklearnClassifier(ClassifierMixin, BaseEstimator):
         if groups is not None:
             groups = np.unique(groups, return_inverse=True)[1]
         self.model_ = model.fit(
-            torch.tensor(X.copy(), device=self.device), y if whole else places, groups
+            torch.tensor(X.copy(), device=self.device), y if whole else index, groups
         )
         self.model_.profile = replace(
             self.model_.profile, names=headings.names, wavelengths=headings.wavelengths

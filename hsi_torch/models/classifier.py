@@ -113,7 +113,7 @@ class Classifier(Method):
 
     @torch.no_grad()
     def predict_index(self, x: Any) -> Tensor:
-        """Return each pixel's place in `classes`, `(...)`, or −1 if it is unclassified."""
+        """Return each pixel's class index, `(...)`, or −1 if it is unclassified."""
         x = self._checked(x)
         return self._predict(x.reshape(-1, self.bands).to(self.centre.device)).reshape(x.shape[:-1])
 
@@ -146,11 +146,11 @@ class Classifier(Method):
             raise
 
     def _codes(self) -> Tensor:
-        """Return the code of each place in `classes`, and last that of place −1."""
+        """Return the code of each class index, and last that of −1."""
         return torch.cat([self.classes, self.classes.new_tensor([self.unclassified])])
 
     def _predict(self, x: Tensor) -> Tensor:
-        """Map any number of pixels `(N, B)`, in their stored dtype, to places in `classes`.
+        """Map any number of pixels `(N, B)`, in their stored dtype, to class indices.
 
         A model with a compiled path to the labels of `_decide` takes it here.
         """

@@ -27,7 +27,7 @@ class Method(Part):
         raise NotImplementedError
 
     def _decide(self, x: Tensor) -> Tensor:
-        """Map a chunk `(N, B)` in its stored dtype to places in `classes`, or −1 to reject."""
+        """Map a chunk `(N, B)` in its stored dtype to class indices, or −1 to reject."""
         return self._scores(as_float(x)).argmax(-1)
 
     @property

@@ -46,7 +46,7 @@ class Decomposition(Classifier):
         return log_likelihoods(self.head(x), self.sides)
 
     def _choose(self, odds: Tensor) -> Tensor:
-        """Map the head's answers `(N, K)` to places in `classes`."""
+        """Map the head's answers `(N, K)` to class indices."""
         raise NotImplementedError
 
     def _decide(self, x: Tensor) -> Tensor:

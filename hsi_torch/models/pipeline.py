@@ -20,7 +20,7 @@ from hsi_torch.models.novelty.novelty import Novelty
 from hsi_torch.models.smoothing.smoother import Smoother
 from hsi_torch.samples.sample import Sample
 from hsi_torch.samples.screening import complete_pixels, usable_bands
-from hsi_torch.samples.validation import matched_sharpness, near_and_far_folds
+from hsi_torch.samples.validation import matched_inverse_temperature, near_and_far_folds
 
 _CALIBRATION_FOLDS = 3
 
@@ -189,7 +189,7 @@ class Pipeline(Classifier):
         for step in self.smoothing:
             step.fit_sample(features, self.classifier)
         if self.calibrate and not self.smoothing:
-            self.sharpness = _held_out_sharpness(self.classifier, features)
+            self.sharpness = _held_out_inverse_temperature(self.classifier, features)
 
     def _predict(self, x: Tensor) -> Tensor:
         if not self.features:  # the classifier's own fast path can take the stored dtype
@@ -250,11 +250,11 @@ def as_pipeline(
     return inner.clone(calibrate=calibrate) if calibrate and type(inner) is Pipeline else inner
 
 
-def _held_out_sharpness(classifier: Classifier, sample: Sample) -> Tensor:
+def _held_out_inverse_temperature(classifier: Classifier, sample: Sample) -> Tensor:
     scores, truth = [sample.x.new_empty(0, len(sample.classes))], [sample.index[:0]]
     for train, held_out in tracked("Calibrating", near_and_far_folds(sample, _CALIBRATION_FOLDS)):
         with silence():
             fitted = classifier.clone().fit_sample(sample.select(train))
         scores.append(fitted.log_posteriors(sample.x[held_out]))
         truth.append(sample.index[held_out])
-    return matched_sharpness(torch.cat(scores), torch.cat(truth))
+    return matched_inverse_temperature(torch.cat(scores), torch.cat(truth))

@@ -19,7 +19,7 @@ from hsi_torch.samples.folds import deal_folds
 from hsi_torch.samples.scene import Scene, Step
 from hsi_torch.stats.moments import Moments
 
-_SURVEYED = 8192
+_SCENE_PIXELS = 8192
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Sample:
 
     Attributes:
         x: Spectra or features in float64, `(N, B)`.
-        index: Each pixel's place in `classes`, `(N,)`.
+        index: Each pixel's class index, `(N,)`.
         classes: The user's class codes, ascending, `(C,)`. Each has a pixel.
         groups: The field or polygon of each pixel, `(N,)`, which cross-validation keeps whole.
         scene: The images that the pixels came from, if they came from any.
@@ -102,11 +102,11 @@ class Sample:
         return self.x.mean(0) if self.merged is None else self.merged.mean
 
     @property
-    def surveyed(self) -> Tensor:
+    def with_scene(self) -> Tensor:
         """The training pixels and some from all over their scene, for statistics of the bands."""
         if self.scene is None:
             return self.x
-        return torch.cat([self.x, self.scene.pixels(_SURVEYED).to(self.x)])
+        return torch.cat([self.x, self.scene.pixels(_SCENE_PIXELS).to(self.x)])
 
     @cached_property
     def moments(self) -> Moments:
@@ -157,14 +157,14 @@ class Sample:
             if (held_out := fold == number).any():
                 yield ~held_out, held_out
 
-    def describe(self, places: Iterable[int], most: int = 8) -> str:
+    def describe(self, indices: Iterable[int], most: int = 8) -> str:
         """Name some classes, with their sizes, for a message."""
         codes, counts = self.classes.tolist(), self.counts.tolist()
         names = self.legend.names
         items = [
             f"{names.get(codes[k], f'class {codes[k]}')} "
             f"({counts[k]} pixel{'' if counts[k] == 1 else 's'})"
-            for k in places
+            for k in indices
         ]
         rest = f" and {len(items) - most} more" if len(items) > most else ""
         return ", ".join(items[:most]) + rest

@@ -13,9 +13,9 @@ from torch import Tensor
 from hsi_torch.core.pixels import has_data
 
 _BLOCK = 128  # labelled pixels in one block of this side share a read
-_SURVEY_PIXELS = 2**16
-_SURVEY_VALUES = 2**24
-_SURVEY_SIDE = 32
+_SAMPLE_PIXELS = 2**16
+_SAMPLE_VALUES = 2**24
+_SAMPLE_SIDE = 32
 
 Step = Callable[[Tensor], Tensor]
 
@@ -88,20 +88,20 @@ class Scene:
         return values[members.argsort()]
 
     @cached_property
-    def survey(self) -> list[Tensor]:
-        """Evenly spread windows `(h, w, F)` of bounded total size, for scene statistics.
+    def sample(self) -> list[Tensor]:
+        """The scene sample: evenly spread windows `(h, w, F)` of bounded total size.
 
         Small images are taken whole. No label has a say in where the windows lie.
         """
         return [
             self._read(image, rows, cols)
             for image in self.images
-            for rows, cols in survey_windows(image.shape, len(self.images))
+            for rows, cols in sample_windows(image.shape, len(self.images))
         ]
 
     def pixels(self, most: int) -> Tensor:
-        """Return up to `most` pixels of the survey that have data, `(n, F)`: always the same."""
-        x = torch.cat([window.flatten(0, 1) for window in self.survey])
+        """Return up to `most` pixels of the sample that have data, `(n, F)`: always the same."""
+        x = torch.cat([window.flatten(0, 1) for window in self.sample])
         present = has_data(x).nonzero()[:, 0]
         order = torch.randperm(len(present), generator=torch.Generator().manual_seed(0))
         return x[present[order[:most].to(x.device)]]
@@ -124,13 +124,13 @@ def widen(span: slice, margin: int, size: int) -> slice:
     return slice(max(span.start - margin, 0), min(span.stop + margin, size))
 
 
-def survey_windows(shape: tuple[int, int, int], images: int = 1) -> list[tuple[slice, slice]]:
+def sample_windows(shape: tuple[int, int, int], images: int = 1) -> list[tuple[slice, slice]]:
     """Return a lattice of windows in one of some images, with a bounded number of pixels in all."""
     height, width, bands = shape
-    budget = min(_SURVEY_PIXELS, _SURVEY_VALUES // bands) // images
+    budget = min(_SAMPLE_PIXELS, _SAMPLE_VALUES // bands) // images
     if height * width <= budget:
         return [(slice(0, height), slice(0, width))]
-    tall, wide = min(height, _SURVEY_SIDE), min(width, _SURVEY_SIDE)
+    tall, wide = min(height, _SAMPLE_SIDE), min(width, _SAMPLE_SIDE)
     count = max(budget // (tall * wide), 1)
     down = min(max(round(math.sqrt(count * height / width)), 1), height // tall, count)
     across = min(count // down, width // wide)

@@ -33,12 +33,12 @@ def near_and_far_folds(sample: Sample, count: int, seed: int = 0) -> Folds:
     return near + far
 
 
-def surprise(scores: Tensor, truth: Tensor) -> Tensor:
+def negative_log_likelihood(scores: Tensor, truth: Tensor) -> Tensor:
     """Return −ln P(true class) of each pixel, `(N,)`, from scores `(N, C)`."""
     return torch.nn.functional.cross_entropy(scores, truth, reduction="none")
 
 
-def sharpness(scores: Tensor, truth: Tensor) -> Tensor:
+def inverse_temperature(scores: Tensor, truth: Tensor) -> Tensor:
     """Return the a for which softmax(a · scores) best predicts `truth`: temperature scaling.
 
     One imagined pixel in N + 2 is of any class alike, which keeps a finite when every answer is
@@ -57,11 +57,13 @@ def sharpness(scores: Tensor, truth: Tensor) -> Tensor:
     return factor
 
 
-def matched_sharpness(scores: Tensor, truth: Tensor, weights: Tensor | None = None) -> Tensor:
+def matched_inverse_temperature(
+    scores: Tensor, truth: Tensor, weights: Tensor | None = None
+) -> Tensor:
     """Return the a for which the mean top probability of softmax(a · scores) is the accuracy.
 
-    Unlike `sharpness`, it is not swayed by the few pixels on which a Gaussian is wrong by a
-    thousand nats. One imagined pixel is wrong and one right, which keeps a finite.
+    Unlike `inverse_temperature`, it is not swayed by the few pixels on which a Gaussian is
+    wrong by a thousand nats. One imagined pixel is wrong and one right, which keeps a finite.
 
     Args:
         weights: How much each pixel counts, `(N,)`, summing to one; by default all alike.

@@ -14,7 +14,7 @@ from lightning import Trainer
 from torch import Tensor
 
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.models.descent import Schedule
+from hsi_torch.models.gradient_training import Schedule
 from hsi_torch.samples.sample import Sample
 
 _BATCH = 8192
@@ -59,7 +59,7 @@ def scheduled(schedule: Schedule, trainer: Trainer) -> Batches:
 
 
 def in_order(sample: Sample, trainer: Trainer) -> Batches:
-    """Return this rank's pixels and their places in the classes."""
+    """Return this rank's pixels and their class indices."""
     rows = _own_rows(len(sample), trainer)
     return Batches(lambda: ((sample.x[r], sample.index[r]) for r in rows), len(rows))
 

@@ -6,7 +6,7 @@ from typing import Any
 from lightning import Callback, Trainer
 from lightning.pytorch.callbacks import RichProgressBar
 
-from hsi_torch.models.descent import BestEpoch
+from hsi_torch.models.gradient_training import BestEpoch
 
 
 class Annealing(Callback):

@@ -51,7 +51,7 @@ class SceneDataModule(LightningDataModule):
 
     @property
     def classes(self) -> Tensor:
-        """The class code of each place, ascending, `(C,)`."""
+        """The class code of each class index, ascending, `(C,)`."""
         return self.train_dataset.classes
 
     @property

@@ -14,7 +14,7 @@ from hsi_torch.core.display import showing_progress
 from hsi_torch.core.progress import report
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.models.descent import GradientClassifier, Learner, Schedule
+from hsi_torch.models.gradient_training import GradientClassifier, Learner, Schedule
 from hsi_torch.models.novelty.confidence import confidence_of, novelty_of
 from hsi_torch.models.pipeline import Pipeline
 from hsi_torch.samples.sample import Sample
@@ -58,8 +58,8 @@ class Tester(LightningModule):
         self.log("test/overall_accuracy", self.accuracy)
 
 
-class Descent(LightningModule):
-    """Takes the steps that `descend` would, with the rows of each batch shared among the ranks."""
+class GradientTraining(LightningModule):
+    """Takes the steps of `train_by_gradient`, with each batch's rows shared among the ranks."""
 
     model: Any
     schedule: Schedule
@@ -107,7 +107,7 @@ class Descent(LightningModule):
         return weight * self.learner.loss(*(share if weight else whole))
 
 
-class NestedFit(Descent):
+class NestedFit(GradientTraining):
     """A gradient fit inside the fit of a model."""
 
     def __init__(self, learner: Learner, schedule: Schedule) -> None:
@@ -201,7 +201,7 @@ class ClosedFormFit(PipelineFit):
         self.model.classifier.fit_sample(sample)
 
 
-class GradientFit(PipelineFit, Descent):
+class GradientFit(PipelineFit, GradientTraining):
     """Trains a pipeline whose classifier is a `GradientClassifier`."""
 
     @property
@@ -228,5 +228,7 @@ class GradientFit(PipelineFit, Descent):
 
 def fitting_module(model: Pipeline) -> type[PipelineFit]:
     """Return the Lightning module that fits this pipeline's kind of classifier."""
-    gradient = isinstance(model.classifier, GradientClassifier) and model.classifier.descends
+    gradient = (
+        isinstance(model.classifier, GradientClassifier) and model.classifier.trains_by_gradient
+    )
     return GradientFit if gradient else ClosedFormFit

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from lightning import Trainer
 from lightning.pytorch.loggers import Logger
 
-from hsi_torch.models.descent import Learner, Schedule
+from hsi_torch.models.gradient_training import Learner, Schedule
 from hsi_torch.training.checkpoints import Checkpoints, Saving
 from hsi_torch.training.modules import NestedFit
 from hsi_torch.training.trainer import logger_within, lone_trainer, without_advice
@@ -19,7 +19,7 @@ from hsi_torch.training.trainer import logger_within, lone_trainer, without_advi
 
 @dataclass
 class NestedFits:
-    """The runner that `descending_by` takes.
+    """The runner that `training_by` takes.
 
     Every rank does each fit whole, so none waits for another. Only the first writes files.
 

@@ -97,12 +97,12 @@ class ClassificationTask(LightningModule):
     def set_extra_state(self, state: dict[str, Any]) -> None:
         self.inputs = Inputs.from_state(state) if state else None
 
-    def _step(self, stage: str, x: Tensor, places: Tensor) -> Tensor:
+    def _step(self, stage: str, x: Tensor, index: Tensor) -> Tensor:
         scores = self(x)
         if self.inputs:
             check_scores(scores, len(self.inputs.steps.classes))
-        loss = nn.functional.nll_loss(scores, places)
-        right = (scores.argmax(1) == places).float().mean()
+        loss = nn.functional.nll_loss(scores, index)
+        right = (scores.argmax(1) == index).float().mean()
         figures = {f"{stage}/loss": loss, f"{stage}/accuracy": right}
         self.log_dict(figures, on_step=False, on_epoch=True, sync_dist=True, batch_size=len(x))
         return loss

@@ -12,7 +12,7 @@ from hsi_torch.core.precision import in_full_precision
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.evaluation.results import Trial
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.models.descent import descending_by
+from hsi_torch.models.gradient_training import training_by
 from hsi_torch.models.pipeline import Pipeline
 from hsi_torch.training.checkpoints import Checkpoints, Saving
 from hsi_torch.training.modules import GradientFit, Tester, fitting_module
@@ -36,16 +36,16 @@ def fit_model(
         announce: Is told the device's name before the work begins.
     """
     module = fitting_module(model)(model, data, train, trainer.get("enable_progress_bar", True))
-    descends = isinstance(module, GradientFit)
-    kept = checkpoints if descends else None
+    trains_by_gradient = isinstance(module, GradientFit)
+    kept = checkpoints if trains_by_gradient else None
     start = kept.starting_point() if kept else None
     # Lightning's bar counts batches, which say nothing of any other fit than one by gradient.
-    settings = trainer if descends else {**trainer, "enable_progress_bar": False}
+    settings = trainer if trains_by_gradient else {**trainer, "enable_progress_bar": False}
     with without_advice():
         runner = make_trainer(settings, logger, [Saving(kept)] if kept else [])
         if announce:
             announce(device_name(runner))
-        with descending_by(NestedFits(runner, checkpoints)), module.unfinished:
+        with training_by(NestedFits(runner, checkpoints)), module.unfinished:
             runner.fit(module, ckpt_path=start, weights_only=True)
     return runner.strategy.root_device
 

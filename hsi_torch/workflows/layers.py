@@ -1,4 +1,4 @@
-"""The layers of one map: computed when they are needed, and then held or sent to their files."""
+"""The layers of one map: computed when they are needed, and then kept or sent to their files."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +13,7 @@ from hsi_torch.inference.chunks import lazy_layers
 from hsi_torch.inference.mapping import Begin, Mapper, Store
 from hsi_torch.inference.postprocessing.sieve import sieved
 from hsi_torch.inference.ranks import sharing_ranks
-from hsi_torch.io.maps.held import HeldRaster, is_small
+from hsi_torch.io.maps.computed import ComputedRaster, is_small
 from hsi_torch.models.novelty.confidence import check_novelty
 from hsi_torch.workflows.map_files import check_polygons_path, write_layers, write_polygons
 from hsi_torch.workflows.notices import relaying_warnings
@@ -24,13 +24,13 @@ class Layers:
 
     Attributes:
         layouts: Of every layer that can be made, by its name.
-        held: Those that have been.
+        computed: Those that have been.
         inputs: The files that were read for them or for their model, which no output may replace.
     """
 
     def __init__(self, mapper: Mapper, labels: Sequence[Path] = ()) -> None:
         self.mapper, self.layouts = mapper, mapper.layouts()
-        self.held: dict[str, HeldRaster] = {}
+        self.computed: dict[str, ComputedRaster] = {}
         self.inputs = list(labels)
         self._extent: Extent | None = None
 
@@ -45,17 +45,17 @@ class Layers:
                 check_novelty(self.mapper.model)
             check_choice("layer", layer, self.layouts)
 
-    def hold(self, *layers: str, begin: Begin = lambda _: None) -> dict[str, HeldRaster]:
-        """Compute those that are not held, in one pass, and return all that are."""
+    def compute(self, *layers: str, begin: Begin = lambda _: None) -> dict[str, ComputedRaster]:
+        """Compute those that are not computed, in one pass, and return all that are."""
         self.check(*layers)
-        if self.held.keys() >= {*layers}:
+        if self.computed.keys() >= {*layers}:
             begin(self.inputs)
-            return self.held
+            return self.computed
         # The classes come at no further cost, and so does the novelty with the confidence.
         free = {"class", "novelty" if "confidence" in layers and self.is_small else "class"}
-        missing = [n for n in self.layouts if n in {*layers, *free} and n not in self.held]
+        missing = [n for n in self.layouts if n in {*layers, *free} and n not in self.computed]
         name = f"the map of {Path(self.mapper.cube.name).name}"
-        made = {layer: HeldRaster(name, self.layouts[layer]) for layer in missing}
+        made = {layer: ComputedRaster(name, self.layouts[layer]) for layer in missing}
 
         def store(rows: slice, cols: slice, values: dict[str, np.ndarray]) -> None:
             for layer, planes in values.items():
@@ -65,16 +65,16 @@ class Layers:
             self.inputs = list(dict.fromkeys([*self.inputs, *inputs]))
             begin(self.inputs)
 
-        self._compute(missing, store, noted)
-        self.held |= made
-        return self.held
+        self._stream(missing, store, noted)
+        self.computed |= made
+        return self.computed
 
     def lazily(self, layers: Sequence[str]) -> dict[str, Any] | None:
         """Return layers as dask arrays, if the image is one."""
         return None if self.mapper.cube.chunked is None else lazy_layers(self.mapper, layers)
 
     def write(self, paths: dict[str, Path], overwrite: bool, shapes: Path | None = None) -> None:
-        """Send layers to their files, and the polygons to `shapes`. Only those need any held."""
+        """Send layers to their files, and the polygons to `shapes`. Only those need any kept."""
         self.check(*paths)
         tally, blank = Tally(self.mapper.cube.grid, "the map"), self.layouts["class"].nodata
 
@@ -90,29 +90,29 @@ class Layers:
                     check_polygons_path(shapes, [*self.inputs, *inputs], overwrite)
                 begin([*self.inputs, *inputs])
 
-            if not shapes and not self.held.keys() >= {*layers}:
-                return self._compute(layers, counted, checked)
-            held = self.hold(*layers, begin=checked)
+            if not shapes and not self.computed.keys() >= {*layers}:
+                return self._stream(layers, counted, checked)
+            computed = self.compute(*layers, begin=checked)
             for layer in layers if sharing_ranks().leads else ():
-                for window in held[layer].strips():
-                    counted(*window, {layer: held[layer][window]})
+                for window in computed[layer].strips():
+                    counted(*window, {layer: computed[layer][window]})
             if shapes and sharing_ranks().leads:
-                write_polygons(shapes, held["class"])
+                write_polygons(shapes, computed["class"])
 
         write_layers(paths, self.layouts, stream, overwrite)
         self._extent = self._extent or tally.extent()
 
     def extent(self) -> Extent:
-        self._extent = self._extent or class_extent(self.hold("class")["class"])
+        self._extent = self._extent or class_extent(self.compute("class")["class"])
         return self._extent
 
-    def _compute(self, layers: list[str], store: Store, begin: Begin) -> None:
+    def _stream(self, layers: list[str], store: Store, begin: Begin) -> None:
         with relaying_warnings(), showing_progress():
             self.mapper.stream(layers, store, begin)
 
 
 class SievedLayers(Layers):
-    """Their classes need the whole of another map's, so that one's layers are held first."""
+    """Their classes need the whole of another map's, so that one's layers are computed first."""
 
     def __init__(self, whole: Layers, pixels: int) -> None:
         super().__init__(whole.mapper, whole.inputs)
@@ -121,14 +121,14 @@ class SievedLayers(Layers):
     def lazily(self, layers: Sequence[str]) -> None:
         return None
 
-    def _compute(self, layers: list[str], store: Store, begin: Begin) -> None:
-        whole = self._whole.hold("class", *layers, begin=begin)
+    def _stream(self, layers: list[str], store: Store, begin: Begin) -> None:
+        whole = self._whole.compute("class", *layers, begin=begin)
         if not sharing_ranks().leads:
             return
         if self._pixels > max(self._whole.extent().pixels.values(), default=self._pixels):
             warn(f"No class has {self._pixels:,} pixels, so the sieve has changed nothing.")
         with showing_progress():
-            classes = self.held.get("class") or sieved(whole["class"], self._pixels)
+            classes = self.computed.get("class") or sieved(whole["class"], self._pixels)
         for layer in layers:
             for window in whole[layer].strips():
                 values = (classes if layer == "class" else whole[layer])[window]

@@ -108,8 +108,8 @@ class Map:
         """
         check_number("sieve", pixels, least=0, whole=True)
         cleaned = SievedLayers(self.layers, int(pixels))
-        if "class" in self.layers.held and cleaned.is_small:
-            cleaned.hold("class")
+        if "class" in self.layers.computed and cleaned.is_small:
+            cleaned.compute("class")
         return Map(cleaned)
 
     def areas(self) -> dict[Any, float]:
@@ -133,14 +133,14 @@ class Map:
         from hsi_torch.inference.postprocessing.polygons import as_frame
 
         if path is None:
-            classes = self.layers.hold("class")["class"]
+            classes = self.layers.compute("class")["class"]
             with showing_progress():
                 return as_frame(classes)
         out = Path(path).expanduser()
-        held = self.layers.hold(
+        computed = self.layers.compute(
             "class", begin=partial(check_polygons_path, out, overwrite=overwrite)
         )
-        return write_polygons(out, held["class"])
+        return write_polygons(out, computed["class"])
 
     def plot(self, layer: str = "class", ax: "Axes | None" = None) -> "Axes":
         """Draw the classes with their legend, or the confidence or novelty, in map coordinates.
@@ -164,13 +164,13 @@ class Map:
 
         arrays = self.layers.lazily(self._planes)
         if arrays is None:
-            self.layers.hold(*self._planes)
+            self.layers.compute(*self._planes)
             arrays = {layer: self._array(layer)[..., 0].copy() for layer in self._planes}
         return as_dataset(arrays, self.layers.layouts)
 
     def raster(self, layer: str = "class") -> Cube:
         """Return a layer to read by windows. A large one lies in a scratch file, not in memory."""
-        return self.layers.hold(layer)[layer]
+        return self.layers.compute(layer)[layer]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.codes, dtype, copy=copy or None)
@@ -183,9 +183,9 @@ class Map:
         """A notebook shows the classes, unless that would set off the work on a large image."""
         from hsi_torch.report.map_drawing import layer_tag
 
-        if "class" not in self.layers.held:
+        if "class" not in self.layers.computed:
             return f"<pre>{html.escape(repr(self))}, not computed yet</pre>"
-        return layer_tag(self.layers.held["class"], "class")
+        return layer_tag(self.layers.computed["class"], "class")
 
     @property
     def _planes(self) -> list[str]:

@@ -13,7 +13,7 @@ from hsi_torch.inference.mapping import Begin, Store
 from hsi_torch.inference.ranks import sharing_ranks
 from hsi_torch.io.gdal.shape_files import check_shape_path, write_shapes
 from hsi_torch.io.maps import Layout, RasterWriter, check_output, companion, create_raster
-from hsi_torch.io.maps.held import HeldRaster
+from hsi_torch.io.maps.computed import ComputedRaster
 from hsi_torch.io.maps.styles import polygon_style
 
 OutputPath = str | os.PathLike[str]
@@ -64,7 +64,7 @@ def _holds_other_shapes(path: Path) -> bool:
     return any(not {"code", "pixels"} <= fields for fields in layer_fields(path))
 
 
-def write_polygons(path: Path, classes: HeldRaster) -> None:
+def write_polygons(path: Path, classes: ComputedRaster) -> None:
     from hsi_torch.inference.postprocessing.polygons import (
         outlines,  # shapely and scipy take long to import
     )

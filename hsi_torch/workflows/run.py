@@ -49,8 +49,10 @@ class Run(Outcome):
     @property
     def metrics(self) -> Metrics:
         """Every figure, as `metrics.json` holds them. `mapped` and `unknown` await the maps."""
-        if not self._of_maps and all(found.layers.held.keys() >= {*LAYERS} for found in self.maps):
-            self._with_rasters([found.layers.held for found in self.maps])
+        if not self._of_maps and all(
+            found.layers.computed.keys() >= {*LAYERS} for found in self.maps
+        ):
+            self._with_rasters([found.layers.computed for found in self.maps])
         return super().metrics | self._of_maps
 
     @property
@@ -81,7 +83,7 @@ class Run(Outcome):
 
     def _illustrated(self) -> Results:
         with relaying_warnings(self._results.warnings):
-            return self._with_rasters([found.layers.hold(*LAYERS) for found in self.maps])
+            return self._with_rasters([found.layers.compute(*LAYERS) for found in self.maps])
 
     def _with_rasters(self, layers: Sequence[Mapping[str, Raster]]) -> Results:
         scenes = [

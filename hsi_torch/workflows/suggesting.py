@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from hsi_torch.active_learning.choosing import candidates_for, choose
-from hsi_torch.active_learning.doubts import DoubtSampler
 from hsi_torch.active_learning.strata import draw_stratified
+from hsi_torch.active_learning.uncertainty import UncertaintySampler
 from hsi_torch.core.configs import Config, composed, resolved
 from hsi_torch.core.display import showing_progress
 from hsi_torch.core.legend import Legend
@@ -99,20 +99,20 @@ def _to_improve(config: Config) -> Points:
         inputs.extend(paths)
         _check_out(config, inputs)
 
-    sampler = DoubtSampler(candidates_for(count), cube.grid.width, labelled, seed)
+    sampler = UncertaintySampler(candidates_for(count), cube.grid.width, labelled, seed)
     with showing_progress():
         mapper = Mapper(model, cube, config["mask"], config["memory_mb"])
         mapper.stream(sampler.layers, sampler.add, begin)
-    doubts, name = sampler.drawn(), Path(cube.name).name
-    if not len(doubts.pixels):
+    candidates, name = sampler.drawn(), Path(cube.name).name
+    if not len(candidates.pixels):
         raise InputError(
             f"No pixel of {name} is left to suggest: each is labelled, masked or without data."
         )
-    if len(doubts.pixels) < count:
-        warn(f"Only {len(doubts.pixels):,} pixels of {name} are left to suggest.")
+    if len(candidates.pixels) < count:
+        warn(f"Only {len(candidates.pixels):,} pixels of {name} are left to suggest.")
     with showing_progress():
-        chosen = choose(cube, model.band_mask, doubts, labelled, regions, count, seed)
-    codes, (field, dtype) = doubts.codes[chosen], blank
+        chosen = choose(cube, model.band_mask, candidates, labelled, regions, count, seed)
+    codes, (field, dtype) = candidates.codes[chosen], blank
     unsure = codes == model.unclassified
     fields = {
         field: np.ma.masked_all(len(chosen), dtype),
@@ -122,7 +122,7 @@ def _to_improve(config: Config) -> Points:
     names = model.legend.complete(model.classes.tolist()).names
     guesses = Counter(names.get(code, "unclassified") for code in codes.tolist())
     about = f"to label in {name}, now mapped as {_listing(guesses)}"
-    return Points(doubts.pixels[chosen], cube.grid, fields, about, inputs)
+    return Points(candidates.pixels[chosen], cube.grid, fields, about, inputs)
 
 
 def _known(

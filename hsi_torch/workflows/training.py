@@ -81,7 +81,7 @@ def train_as_configured(config: Config) -> Run:
         run = Run(done.final.cpu(), maps, results, data.paths, logs)
         for found in maps if not out and is_first_rank() else ():
             if found.layers.is_small:
-                found.layers.hold(*LAYERS)
+                found.layers.compute(*LAYERS)
     if out:
         say("Writing the map and the report" if maps else "Writing the report")
         run.save(out, overwrite=config["overwrite"])

@@ -9,8 +9,8 @@ from scipy import ndimage
 import hsi_torch as hsi
 from hsi_torch.active_learning import covering
 from hsi_torch.active_learning.choosing import choose
-from hsi_torch.active_learning.covering import cover
-from hsi_torch.active_learning.doubts import Doubts, DoubtSampler
+from hsi_torch.active_learning.facility_location import facility_location
+from hsi_torch.active_learning.uncertainty import Candidates, UncertaintySampler
 from tests.active_learning.ground import CUBE, TRUTH, first_codes, first_polygons
 from tests.simulated_gpu import GPU, SimulatedGpu
 from tests.synthetic import scene
@@ -83,10 +83,14 @@ def test_each_doubtful_cluster_gets_one_point_and_the_largest_first():
     centres = torch.tensor([[0.0, 0], [9, 0], [0, 9], [9, 9]])
     cluster = torch.arange(4).repeat_interleave(torch.tensor([20, 60, 100, 40]))
     x = centres[cluster] + torch.randn(220, 2, generator=torch.Generator().manual_seed(0)) / 10
-    doubt, ones = torch.where(cluster == 2, 0.0, 0.9), torch.ones(220)
-    assert cluster[cover(x, doubt, ones, ones, x[cluster == 2], 3)].tolist() == [1, 3, 0]
+    uncertainty, ones = torch.where(cluster == 2, 0.0, 0.9), torch.ones(220)
+    assert cluster[facility_location(x, uncertainty, ones, ones, x[cluster == 2], 3)].tolist() == [
+        1,
+        3,
+        0,
+    ]
     purity = (torch.arange(220) % 7 == 0).float()
-    assert purity[cover(x, doubt, ones, purity, x[:0], 3)].all()
+    assert purity[facility_location(x, uncertainty, ones, purity, x[:0], 3)].all()
 
 
 def test_the_sample_stands_for_all_doubt_and_finds_a_small_patch():
@@ -94,13 +98,13 @@ def test_the_sample_stands_for_all_doubt_and_finds_a_small_patch():
     best[:100], best[200:220, :20] = 0.9, 0.5
     layers = {"class": np.ones(best.shape, int), "confidence": best}
     layers["probabilities"] = np.stack([best, 1 - best], -1)
-    sampler = DoubtSampler(2000, 500, np.arange(0), seed=0)
+    sampler = UncertaintySampler(2000, 500, np.arange(0), seed=0)
     for rows in (slice(0, 150), slice(150, 400)):
         sampler.add(rows, slice(0, 500), {name: each[rows] for name, each in layers.items()})
     drawn = sampler.drawn()
     assert drawn.area.sum() == pytest.approx(best.size, rel=0.07)
-    assert drawn.area @ drawn.doubt == pytest.approx(2 * (1 - best).sum(), rel=0.07)
-    assert (drawn.doubt == 1).sum() > 4 * 2000 * 400 / best.size
+    assert drawn.area @ drawn.uncertainty == pytest.approx(2 * (1 - best).sum(), rel=0.07)
+    assert (drawn.uncertainty == 1).sum() > 4 * 2000 * 400 / best.size
 
 
 def test_labels_may_lie_on_another_scene(model, image):
@@ -120,11 +124,13 @@ def test_thin_images(model, shape):
 
 def test_the_choice_runs_on_a_simulated_gpu():
     pixels, labelled = np.flatnonzero(LABELS == 0)[::5], np.flatnonzero(LABELS)
-    doubts = Doubts(pixels, pixels, np.linspace(0, 1, len(pixels)), np.ones(len(pixels)))
+    candidates = Candidates(pixels, pixels, np.linspace(0, 1, len(pixels)), np.ones(len(pixels)))
 
     def chosen(device):
         bands = torch.ones(8, dtype=torch.bool, device=device)
-        return choose(hsi.open_cube(CUBE), bands, doubts, labelled, labelled, 4, seed=0).tolist()
+        return choose(
+            hsi.open_cube(CUBE), bands, candidates, labelled, labelled, 4, seed=0
+        ).tolist()
 
     with SimulatedGpu():
         there = chosen(GPU)

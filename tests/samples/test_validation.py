@@ -4,20 +4,20 @@ import torch
 
 from hsi_torch.samples.sample import Sample
 from hsi_torch.samples.scene import Scene
-from hsi_torch.samples.validation import clearly_less, near_and_far_folds, sharpness
+from hsi_torch.samples.validation import clearly_less, inverse_temperature, near_and_far_folds
 
 
 @pytest.mark.parametrize("factor", [0.02, 1.0, 30.0])
-def test_sharpness_recovers_the_factor_that_drew_the_classes(factor):
+def test_inverse_temperature_recovers_the_factor_that_drew_the_classes(factor):
     generator = torch.Generator().manual_seed(0)
     logits = 2 * torch.randn(5000, 4, generator=generator)
     truth = logits.softmax(1).multinomial(1, generator=generator)[:, 0]
-    assert float(sharpness(logits / factor, truth)) == pytest.approx(factor, rel=0.06)
+    assert float(inverse_temperature(logits / factor, truth)) == pytest.approx(factor, rel=0.06)
 
 
 def test_a_few_right_answers_do_not_make_for_certainty():
     scores = torch.eye(2).repeat(4, 1)
-    factor = sharpness(scores, scores.argmax(1))
+    factor = inverse_temperature(scores, scores.argmax(1))
     assert float(factor.sigmoid()) == pytest.approx(0.95, abs=1e-3)
 
 

@@ -17,7 +17,7 @@ from torch.optim.optimizer import register_optimizer_step_pre_hook
 import hsi_torch as hsi
 from hsi_torch.core.configs import composed, resolved
 from hsi_torch.data.sources import load_data
-from hsi_torch.models.descent import Learner, Schedule, descend, descending_by
+from hsi_torch.models.gradient_training import Learner, Schedule, train_by_gradient, training_by
 from hsi_torch.models.pipeline import as_pipeline
 from hsi_torch.training.checkpoints import Checkpoints
 from hsi_torch.training.nested import NestedFits
@@ -54,7 +54,7 @@ def by_the_plain_loop(path, settings):
 
 def test_the_watch_notices_the_plain_loop(steps):
     hsi.make_model("mlp", "model.epochs=1").fit(torch.eye(4), [1, 1, 2, 2])
-    assert steps.outside == {"hsi_torch.models.descent"}
+    assert steps.outside == {"hsi_torch.models.gradient_training"}
 
 
 def test_no_code_but_the_plain_loop_takes_a_step():
@@ -138,14 +138,16 @@ class Line(Learner):
 
 def line(lbfgs=False, target=3.0):
     x, learner = torch.linspace(-1, 1, 10), Line(lbfgs)
-    descend(learner, Schedule((x, target * x), (x, x), epochs=30, batch_size=4, patience=3))
+    train_by_gradient(
+        learner, Schedule((x, target * x), (x, x), epochs=30, batch_size=4, patience=3)
+    )
     return learner.slope.item(), learner.progress, learner.epochs.item()
 
 
 def nested(folder, resume):
     stamp = {"model": json.dumps(hsi.make_model("svm").spec())}
     checkpoints = Checkpoints(folder / "a.ckpt", stamp, 100, resume)
-    return descending_by(NestedFits(make_trainer({}), checkpoints))
+    return training_by(NestedFits(make_trainer({}), checkpoints))
 
 
 @pytest.mark.parametrize("lbfgs", [False, True])

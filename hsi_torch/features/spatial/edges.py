@@ -52,7 +52,7 @@ class Edges(Part):
         if sample.scene is None:
             raise InputError("Edges lie between neighbouring pixels, so fit them with fit_scene.")
         self.guide.fit_sample(sample)
-        return self.fit_windows(sample.scene.survey)
+        return self.fit_windows(sample.scene.sample)
 
     def fit_windows(self, windows: Iterable[Tensor]) -> Self:
         """Fit to pieces `(h, w, F)` of a scene, given a fitted guide."""

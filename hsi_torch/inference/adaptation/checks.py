@@ -1,22 +1,22 @@
-"""Whether a cube is like the one that a model was trained on: by its header, and its values."""
+"""Covariate shift: whether a cube is like the one that a model was trained on."""
 
 import numpy as np
 
 from hsi_torch.bands.matching import tolerance
-from hsi_torch.bands.scene_profile import USUALLY_STRANGE, SceneProfile, drawn
+from hsi_torch.bands.scene_profile import USUAL_OUTLIERS, SceneProfile, drawn
 from hsi_torch.core.wording import list_bands
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.cubes.references import has_unused_white
-from hsi_torch.io.cubes.resampling import surveyed
+from hsi_torch.io.cubes.resampling import scene_sample
 from hsi_torch.models.classifier import Classifier
 
 _FIRST_LOOK = 96
-_FEWEST = 20  # pixels, for the share of strange ones to mean anything
-# The share of strange pixels that gets a warning. Other parts of a scene reach 0.7 if they have
+_FEWEST = 20  # pixels, for the share of outliers to mean anything
+# The share of outliers that gets a warning. Other parts of a scene reach 0.7 if they have
 # much cover of their own. Less is enough if matching the bands mends it, which new cover it would
 # not; and less again if the values have also left the range of the labels.
-_MOST_STRANGE, _IF_MENDABLE, _IF_OUT_OF_RANGE = 0.75, 0.6, 0.4
+_MOST_OUTLIERS, _IF_MENDABLE, _IF_OUT_OF_RANGE = 0.75, 0.6, 0.4
 
 
 def check_model(model: object) -> None:
@@ -63,16 +63,16 @@ def check_values(model: Classifier, cube: Cube, sample: np.ndarray, masked: bool
                 f"{scale} Pixels are used as stored, so rescale the cube, or train on one like it."
             )
         return
-    if (share := scene.strange_share(values)) <= _IF_OUT_OF_RANGE:
+    if (share := scene.outlier_share(values)) <= _IF_OUT_OF_RANGE:
         return
     factor, shift = scene.matching(values)
-    mended = scene.strange_share(values * factor + shift)
+    mended = scene.outlier_share(values * factor + shift)
     lower = _IF_OUT_OF_RANGE if ranges else _IF_MENDABLE
-    if share <= (lower if mended <= USUALLY_STRANGE else _MOST_STRANGE):
+    if share <= (lower if mended <= USUAL_OUTLIERS else _MOST_OUTLIERS):
         return
-    strange = (
+    unlike = (
         f"is unlike the training scene: {share:.0%} of its pixels resemble none there, where "
-        f"{USUALLY_STRANGE:.0%} is usual."
+        f"{USUAL_OUTLIERS:.0%} is usual."
     )
     means = values.mean(axis=0)
     band = (np.abs(means - scene.centre) / np.maximum(scene.deviation, 1e-300)).argmax()
@@ -84,7 +84,7 @@ def check_values(model: Classifier, cube: Cube, sample: np.ndarray, masked: bool
     if has_unused_white(cube):
         adapting = " If training used white and dark references, give white=true here too."
     warn(
-        (f"{scale} It {strange}" if ranges else f"{cube.name} {strange} {moved}")
+        (f"{scale} It {unlike}" if ranges else f"{cube.name} {unlike} {moved}")
         + adapting * (not cube.adapted)
         + " For another season or other cover, train with labels of this cube too."
     )
@@ -93,18 +93,18 @@ def check_values(model: Classifier, cube: Cube, sample: np.ndarray, masked: bool
 def _is_plainly_like(scene: SceneProfile, values: np.ndarray) -> bool:
     """A first look at a few pixels, since the whole check takes as long as a small map."""
     few = np.random.default_rng(0).permutation(len(values))[:_FIRST_LOOK]
-    return scene.strange_share(values[few]) <= _IF_OUT_OF_RANGE / 2
+    return scene.outlier_share(values[few]) <= _IF_OUT_OF_RANGE / 2
 
 
-def surveyed_strangeness(scene: SceneProfile, cube: Cube, used: np.ndarray) -> float:
-    """Return the share of strange pixels in a survey of the cube."""
-    values = drawn(surveyed(cube)[:, used])
-    return scene.strange_share(values) if len(values) else 0
+def sampled_outlier_share(scene: SceneProfile, cube: Cube, used: np.ndarray) -> float:
+    """Return the share of outliers in a scene sample of the cube."""
+    values = drawn(scene_sample(cube)[:, used])
+    return scene.outlier_share(values) if len(values) else 0
 
 
 def is_like(scene: SceneProfile, cube: Cube, used: np.ndarray) -> bool:
-    """Whether such a survey gives no ground for doubt."""
-    return surveyed_strangeness(scene, cube, used) <= _IF_MENDABLE
+    """Whether such a scene sample gives no ground for doubt."""
+    return sampled_outlier_share(scene, cube, used) <= _IF_MENDABLE
 
 
 def _other_scale(model: Classifier, values: np.ndarray, used: np.ndarray) -> str | None:

@@ -6,16 +6,16 @@ import numpy as np
 
 from hsi_torch.bands.bands import Bands
 from hsi_torch.bands.resampling import has_bands, resampling_weights
-from hsi_torch.bands.scene_profile import USUALLY_STRANGE, SceneProfile
+from hsi_torch.bands.scene_profile import USUAL_OUTLIERS, SceneProfile
 from hsi_torch.core.wording import list_bands
 from hsi_torch.errors import InputError, check_choice, warn
 from hsi_torch.inference.adaptation.checks import (
     check_declared,
     check_model,
     is_like,
-    surveyed_strangeness,
+    sampled_outlier_share,
 )
-from hsi_torch.inference.adaptation.views import adapted, restored
+from hsi_torch.inference.adaptation.views import adapted, resampled_by_scene
 from hsi_torch.io.cubes import Cube, CubeSource, Reading, open_image
 from hsi_torch.io.cubes.matching import with_bands
 from hsi_torch.io.cubes.resampling import measured_bands, resampled
@@ -47,7 +47,7 @@ def open_for(
     scale, scene = Scale.declared(model.profile, model.bands), model.scene_profile
     if resample and not _needs_none(cube, given := measured_bands(cube), wanted, scale, scene):
         _check_covered(wanted, given)
-        if scene and (view := restored(cube, given, wanted, scale, scene, adapt)):
+        if scene and (view := resampled_by_scene(cube, given, wanted, scale, scene, adapt)):
             view.adapted = adapt
             return view
         declared = bool(scale and Scale.declared(cube, len(given)))
@@ -105,10 +105,10 @@ def _adapted(cube: Cube, scene: SceneProfile | None, used: np.ndarray, converted
         )
     view = adapted(cube, scene, used)
     view.adapted = True
-    before, after = (surveyed_strangeness(scene, each, used) for each in (cube, view))
-    if before <= 3 * USUALLY_STRANGE and after > before + USUALLY_STRANGE:
+    before, after = (sampled_outlier_share(scene, each, used) for each in (cube, view))
+    if before <= 3 * USUAL_OUTLIERS and after > before + USUAL_OUTLIERS:
         warn(
-            f"{cube.name} was not adapted: {before:.0%} of its pixels are strange to the training "
+            f"{cube.name} was not adapted: {before:.0%} of its pixels are outliers to the training "
             f"scene as they are, and {after:.0%} would be. It has another mix of the same cover."
         )
         return cube

@@ -1,4 +1,4 @@
-"""Resampling to a model's bands that leans on what its training scene's spectra were like.
+"""Spectral resampling to a model's bands, guided by the spectra of its training scene.
 
 Plain resampling will not do for a hyperspectral model. Lines between coarse bands cut off every
 narrow absorption, and a response that is a little off moves the bands on its flanks. Either error
@@ -47,7 +47,7 @@ class _Comparison:
         )
 
 
-def restoring_weights(
+def guided_weights(
     wanted: Bands, given: Bands, scene: SceneProfile, sample: np.ndarray, adapt: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the weights `(U, given)` and the shift `(U,)` that give x̂.

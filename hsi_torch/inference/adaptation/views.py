@@ -5,16 +5,16 @@ import numpy as np
 from hsi_torch.bands.bands import Bands
 from hsi_torch.bands.scene_profile import SceneProfile, drawn
 from hsi_torch.errors import InputError
-from hsi_torch.inference.adaptation.spectral_resampling import FEWEST_BANDS, restoring_weights
+from hsi_torch.inference.adaptation.spectral_resampling import FEWEST_BANDS, guided_weights
 from hsi_torch.io.cubes.converted import Mixed, Rescaled
 from hsi_torch.io.cubes.cube import Cube
-from hsi_torch.io.cubes.resampling import surveyed, with_declared
+from hsi_torch.io.cubes.resampling import scene_sample, with_declared
 from hsi_torch.io.cubes.scale import Scale, rescaled
 
 
 def adapted(cube: Cube, scene: SceneProfile, used: np.ndarray) -> Cube:
     """Return the cube with the scene's mean and deviation in each of the `used` bands."""
-    sample = drawn(surveyed(cube)[:, used])
+    sample = drawn(scene_sample(cube)[:, used])
     if len(sample) < 2:
         raise InputError(f"adapt=true found no pixels of {cube.name} with data in every band.")
     factor, shift = np.ones(len(used)), np.zeros(len(used))
@@ -22,7 +22,7 @@ def adapted(cube: Cube, scene: SceneProfile, used: np.ndarray) -> Cube:
     return Rescaled(cube, factor, shift)
 
 
-def restored(
+def resampled_by_scene(
     cube: Cube, given: Bands, wanted: Bands, scale: Scale | None, scene: SceneProfile, adapt: bool
 ) -> Cube | None:
     """Return what `resampled` does, with the help of a model's training scene, if that can help.
@@ -36,12 +36,12 @@ def restored(
         return None
     if own:
         cube = rescaled(cube, own, (scale or own).for_bands(len(given)))
-    found = drawn(surveyed(cube)[:, given.good])
+    found = drawn(scene_sample(cube)[:, given.good])
     if not len(found):
         return None
     weights, shift = np.zeros((len(wanted), len(given))), np.zeros(len(wanted))
     good = np.flatnonzero(given.good)
-    weights[np.ix_(used, good)], shift[used] = restoring_weights(
+    weights[np.ix_(used, good)], shift[used] = guided_weights(
         wanted.select(used), given.select(good), scene, found, adapt
     )
     return with_declared(Mixed(cube, weights, shift), wanted, None)

@@ -19,18 +19,18 @@ from hsi_torch.core.extras import require
 from hsi_torch.core.progress import report
 from hsi_torch.io.gdal.shape_files import Batch
 from hsi_torch.io.ground import pixel_hectares
-from hsi_torch.io.maps.held import HeldRaster
+from hsi_torch.io.maps.computed import ComputedRaster
 
 _AS_QGIS_SHOWS = Affine.scale(1, -1)  # an image with no georeference
 
 
 @dataclass
 class _Patch:
-    place: int  # of its code
+    class_index: int  # of its code
     pieces: list[shapely.Polygon]  # in columns and rows
 
 
-def outlines(classes: HeldRaster) -> Iterator[Batch]:
+def outlines(classes: ComputedRaster) -> Iterator[Batch]:
     """Yield polygons on the ground, with their `class`, `code`, `pixels` and `hectares`.
 
     There is one batch for each strip, even if it is empty. Without a CRS there are no hectares.
@@ -38,20 +38,30 @@ def outlines(classes: HeldRaster) -> Iterator[Batch]:
     assert classes.layout.legend is not None
     names, grid = classes.layout.legend.names, classes.grid
     codes, titles = np.array(list(names)), np.array(list(names.values()), object)
-    area, place = pixel_hectares(grid), grid.transform or _AS_QGIS_SHOWS
+    area, class_index = pixel_hectares(grid), grid.transform or _AS_QGIS_SHOWS
     for patches in _finished_patches(classes, codes):
         polygons = np.array([_joined(patch.pieces) for patch in patches], object)
-        places, pixels = np.array([p.place for p in patches], int), shapely.area(polygons).round()
-        fields = {"class": titles[places], "code": codes[places], "pixels": pixels.astype(np.int64)}
+        indices, pixels = (
+            np.array([p.class_index for p in patches], int),
+            shapely.area(polygons).round(),
+        )
+        fields = {
+            "class": titles[indices],
+            "code": codes[indices],
+            "pixels": pixels.astype(np.int64),
+        }
         if callable(area):
             cols, rows = shapely.get_coordinates(shapely.centroid(polygons)).T
             fields["hectares"] = pixels * area(rows, cols)
         elif area is not None:
             fields["hectares"] = pixels * area
-        yield shapely.transform(polygons, lambda at: np.column_stack(place @ tuple(at.T))), fields
+        yield (
+            shapely.transform(polygons, lambda at: np.column_stack(class_index @ tuple(at.T))),
+            fields,
+        )
 
 
-def as_frame(classes: HeldRaster) -> Any:
+def as_frame(classes: ComputedRaster) -> Any:
     """Return all the outlines as a GeoDataFrame."""
     require("geopandas", "geopandas")
     import geopandas
@@ -62,7 +72,7 @@ def as_frame(classes: HeldRaster) -> Any:
     return geopandas.GeoDataFrame(fields, geometry=np.concatenate(polygons), crs=crs)
 
 
-def _finished_patches(classes: HeldRaster, codes: np.ndarray) -> Iterator[list[_Patch]]:
+def _finished_patches(classes: ComputedRaster, codes: np.ndarray) -> Iterator[list[_Patch]]:
     waiting: list[_Patch] = []
     strips, above = classes.strips(), np.full(classes.shape[1], -1)
     for done, (rows, cols) in enumerate(strips):
@@ -107,9 +117,9 @@ def _merged(
     patches: list[_Patch], above: np.ndarray, below: np.ndarray
 ) -> tuple[list[_Patch], np.ndarray]:
     """Join the patches of one class that own neighbouring pixels. Also return their new numbers."""
-    places = np.array([*(patch.place for patch in patches), -1])
-    meet = (above >= 0) & (places[above] == places[below])
-    links = coo_array((np.ones(meet.sum(), bool), (above[meet], below[meet])), (len(places),) * 2)
+    indices = np.array([*(patch.class_index for patch in patches), -1])
+    meet = (above >= 0) & (indices[above] == indices[below])
+    links = coo_array((np.ones(meet.sum(), bool), (above[meet], below[meet])), (len(indices),) * 2)
     number = connected_components(links, directed=False)[1][:-1]
     merged: dict[int, _Patch] = {}
     for new, patch in zip(number.tolist(), patches, strict=True):

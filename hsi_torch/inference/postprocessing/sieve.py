@@ -9,12 +9,12 @@ import numpy as np
 from hsi_torch.core.limits import check_memory
 from hsi_torch.core.progress import report
 from hsi_torch.inference.tiles import cut
-from hsi_torch.io.maps.held import HeldRaster
+from hsi_torch.io.maps.computed import ComputedRaster
 
 _SIDE = 2048
 
 
-def sieved(classes: HeldRaster, pixels: int) -> HeldRaster:
+def sieved(classes: ComputedRaster, pixels: int) -> ComputedRaster:
     """Return a copy in which a patch has fewer than `pixels` only if no larger one adjoins it.
 
     Pixels are of one patch if they share a side.
@@ -22,7 +22,7 @@ def sieved(classes: HeldRaster, pixels: int) -> HeldRaster:
     from rasterio.features import sieve
 
     assert classes.layout.legend is not None
-    result, shape = HeldRaster(classes.name, classes.layout), classes.shape[:2]
+    result, shape = ComputedRaster(classes.name, classes.layout), classes.shape[:2]
     for window in classes.strips():
         result.write(*window, classes[window])
     codes = np.array(
@@ -39,9 +39,9 @@ def sieved(classes: HeldRaster, pixels: int) -> HeldRaster:
         margins = [(pixels * (span.start > 0), pixels * (span.stop < size)) for span, size in spans]
         padded = np.pad(values, margins, mode="edge")
         if 1 < pixels < padded.size:
-            places = codes.searchsorted(padded).astype(np.int16)
-            places = sieve(places, pixels, mask=padded != classes.nodata)[
+            indices = codes.searchsorted(padded).astype(np.int16)
+            indices = sieve(indices, pixels, mask=padded != classes.nodata)[
                 margins[0][0] :, margins[1][0] :
             ]
-            result.write(*tile.window, codes[places[: len(values), : values.shape[1]]])
+            result.write(*tile.window, codes[indices[: len(values), : values.shape[1]]])
     return result

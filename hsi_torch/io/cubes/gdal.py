@@ -17,8 +17,8 @@ from hsi_torch.io.cubes.bands import set_names, set_wavelengths, unless_all
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.handle import Handle
 from hsi_torch.io.cubes.indexing import take
-from hsi_torch.io.cubes.lent import Lent
 from hsi_torch.io.cubes.missing import also_missing, find_missing
+from hsi_torch.io.cubes.rasterio_dataset import RasterioDataset
 from hsi_torch.io.gdal.datasets import dataset_grid, open_dataset, small_cache
 from hsi_torch.io.gdal.legend import read_legend
 from hsi_torch.io.grid import Grid
@@ -39,9 +39,9 @@ _WAVELENGTH_TAGS = {
 class GdalCube(Cube):
     """A raster read through rasterio, with its nodata values and its mask or alpha band."""
 
-    def __init__(self, source: Path | Address | Lent) -> None:
-        self._file: Handle[Any] | Lent
-        if isinstance(source, Lent):
+    def __init__(self, source: Path | Address | RasterioDataset) -> None:
+        self._file: Handle[Any] | RasterioDataset
+        if isinstance(source, RasterioDataset):
             self._file, name, paths = source, source.name, source.paths
         elif isinstance(source, Address):
             self._file, name, paths = Handle(partial(_open, source)), str(source), source.files

@@ -17,7 +17,7 @@ from hsi_torch.io.cubes import sentinel2
 from hsi_torch.io.cubes.array import ArrayCube, as_array
 from hsi_torch.io.cubes.chunked import as_chunked
 from hsi_torch.io.cubes.companions import described_raster, read_companions
-from hsi_torch.io.cubes.containers import find_container, held_container, open_variables
+from hsi_torch.io.cubes.containers import find_container, in_memory_container, open_variables
 from hsi_torch.io.cubes.containers.zarrs import open_store
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.envi import EnviCube
@@ -128,7 +128,7 @@ def _open_item(source: Any, reading: Reading) -> list[Cube]:
         if reading.nodata is not None or reading.axes:
             raise InputError(f"{source.name} is open already. Give nodata and axes with its path.")
         return [source]
-    if container := held_container(source, open_image):
+    if container := in_memory_container(source, open_image):
         return open_variables(container, reading)
     if is_spectral_image(source):
         return _declared(open_spectral(source), reading)
@@ -233,9 +233,9 @@ def _open_by_gdal(path: Path, reading: Reading) -> list[Cube]:
 
 def _open_dataset(dataset: Any, reading: Reading) -> list[Cube]:
     from hsi_torch.io.cubes.gdal import GdalCube
-    from hsi_torch.io.cubes.lent import Lent
+    from hsi_torch.io.cubes.rasterio_dataset import RasterioDataset
 
-    cube = GdalCube(Lent(dataset))
+    cube = GdalCube(RasterioDataset(dataset))
     if cube.paths and not as_address(cube.name) and not hasattr(dataset, "src_dataset"):
         if cube.driver == "ENVI":
             return _open_file(cube.paths[0], reading)

@@ -10,18 +10,18 @@ from hsi_torch.io.cubes.converted import Mixed
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.matching import bands_of
 from hsi_torch.io.cubes.scale import Scale
-from hsi_torch.samples.scene import survey_windows
+from hsi_torch.samples.scene import sample_windows
 
 
-def surveyed(cube: Cube) -> np.ndarray:
-    """Return the pixels `(N, B)` of the same windows that a fit would survey, NaN if missing."""
-    windows = (cube.read_float(*window) for window in survey_windows(cube.shape))
+def scene_sample(cube: Cube) -> np.ndarray:
+    """Return the pixels `(N, B)` of the same windows that a fit would sample, NaN if missing."""
+    windows = (cube.read_float(*window) for window in sample_windows(cube.shape))
     return np.concatenate([window.reshape(-1, cube.shape[2]) for window in windows])
 
 
 def measured_bands(cube: Cube) -> Bands:
     """Return a cube's bands, of which one is good only if most pixels have it."""
-    finite = np.isfinite(surveyed(cube))
+    finite = np.isfinite(scene_sample(cube))
     finite = finite[finite.any(axis=1)]
     return replace(bands_of(cube), good=cube.good_bands & (2 * finite.sum(axis=0) >= len(finite)))
 

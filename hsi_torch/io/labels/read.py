@@ -17,7 +17,7 @@ from hsi_torch.io.labels import vectors
 from hsi_torch.io.labels.answers import read_answers, with_answers
 from hsi_torch.io.labels.envi_regions import read_region_text, read_region_xml
 from hsi_torch.io.labels.fields import class_field
-from hsi_torch.io.labels.held import as_layer, is_shapes, open_labels
+from hsi_torch.io.labels.in_memory import as_layer, is_shapes, open_labels
 from hsi_torch.io.labels.joining import join_labels
 from hsi_torch.io.labels.labels import Labels, NoLabelsError
 from hsi_torch.io.labels.layer import Layer

@@ -11,7 +11,7 @@ from hsi_torch.errors import InputError, check_choice
 from hsi_torch.io.paths import find_paths
 from hsi_torch.io.tables.archive import read_archive
 from hsi_torch.io.tables.delimited import read_delimited
-from hsi_torch.io.tables.held import read_array, read_frame
+from hsi_torch.io.tables.in_memory import read_array, read_frame
 from hsi_torch.io.tables.library import read_library
 from hsi_torch.io.tables.table import Table
 

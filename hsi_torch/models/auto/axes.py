@@ -3,12 +3,12 @@
 import torch
 from torch import Tensor
 
+from hsi_torch.features.binning import band_bins, band_units
 from hsi_torch.features.components import MNF
-from hsi_torch.features.runs import band_runs, band_units
 from hsi_torch.features.transform import Projection
 from hsi_torch.samples.sample import Sample
 
-_RUNS = 40
+_BINS = 40
 _BANDS = 256
 _COMPONENTS = 32
 
@@ -27,14 +27,14 @@ class Axes(Projection):
     """
 
     def _fit(self, sample: Sample) -> None:
-        x = sample.surveyed
+        x = sample.with_scene
         self.centre, unit = x.mean(0), band_units(x)
-        views = {"runs": band_runs(unit, _RUNS)}
+        views = {"runs": band_bins(unit, _BINS)}
         if sample.scene is not None:
             scaled = sample.after(lambda x: (x - self.centre.to(x.dtype)) / unit.to(x.dtype))
             views = {"mnf": MNF(_COMPONENTS).fit_sample(scaled).weight, **views}
-        if sample.bands > _RUNS:
-            views["bands"] = band_runs(unit, _BANDS)
+        if sample.bands > _BINS:
+            views["bands"] = band_bins(unit, _BANDS)
         self.weight = torch.cat(list(views.values()), 1) / unit[:, None]
         self.columns: dict[str, range] = {}
         start = 0

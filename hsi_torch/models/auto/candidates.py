@@ -11,14 +11,14 @@ from hsi_torch.models.pipeline import Pipeline
 
 
 class Candidate(NamedTuple):
-    """A classifier, what it sees, and its say before any pixel has been held out.
+    """A classifier, what it sees, and its weight before any pixel has been held out.
 
     Attributes:
         view: One of those of `Axes`.
         levels: 0 for the pixel itself, and those of the means around it.
         kernel: The γ and ridge of a `KernelRidge`; None for a linear rule.
-        near: Its say where the scene is much like the training pixels.
-        far: Its say where the scene is far from them.
+        near: Its weight where the scene is much like the training pixels.
+        far: Its weight where the scene is far from them.
         width: It takes at most so many of those features.
     """
 

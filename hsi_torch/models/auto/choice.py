@@ -1,4 +1,4 @@
-"""Sharing the say among the members, and choosing how far to smooth.
+"""Weighting the members, and choosing how far to smooth.
 
 Cross-validation on a few fields is mostly noise. So every choice starts from what holds on most
 scenes, and moves from there by e^(strength × gain in accuracy × √fields).
@@ -19,12 +19,12 @@ from hsi_torch.models.auto.pool import bounded
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.pipeline import Pipeline
 from hsi_torch.samples.sample import Sample
-from hsi_torch.samples.validation import fields, matched_sharpness, near_and_far_rounds
+from hsi_torch.samples.validation import fields, matched_inverse_temperature, near_and_far_rounds
 
-_SHARE_STRENGTH = 3
+_WEIGHT_STRENGTH = 3
 _LEVEL_STRENGTH = 20
-_LEVEL_ODDS = (-0.6, -0.3, 0.0, -0.01)  # before any evidence
-_LEAST_SHARE = 0.05  # of the greatest
+_LEVEL_ODDS = (-0.6, -0.3, 0.0, -0.01)  # before cross-validation
+_LEAST_WEIGHT = 0.05  # of the greatest
 _SCENE_PIXELS = 2048
 _HALFWAY = 2.25  # the ratio of distances at which near and far count alike
 
@@ -37,7 +37,7 @@ class Choice(Part):
         accuracies: Of each candidate on held-out pixels, and last of their pool; empty if no
             pixel could be held out.
         reaches: How many pixels away the means that each candidate sees look; 0 is the pixel.
-        remoteness: See the function of that name; None for a table.
+        remoteness: The `covariate_shift`, under the name that files hold. None for a table.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class Choice(Part):
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CrossValidation:
     """What held-out training pixels say.
 
     Attributes:
@@ -88,12 +88,12 @@ class Evidence:
         """Return the scores of a pool, `(N, C)`."""
         return (self.opinions * shares[:, None].float()).sum(1)
 
-    def sharpness(self, shares: Tensor) -> Tensor:
+    def inverse_temperature(self, shares: Tensor) -> Tensor:
         """Return the factor that makes a pool as sure as it is right."""
-        return matched_sharpness(self.pooled(shares).double(), self.truth, self.weights)
+        return matched_inverse_temperature(self.pooled(shares).double(), self.truth, self.weights)
 
 
-def remoteness(outlook: Outlook, sample: Sample) -> float:
+def covariate_shift(outlook: Outlook, sample: Sample) -> float:
     """Return how far the scene lies from the training pixels: from 0, among them, to 1.
 
     It compares two distances to the nearest training pixel, in the widest means: that of the
@@ -104,17 +104,17 @@ def remoteness(outlook: Outlook, sample: Sample) -> float:
     if sample.scene is None:
         return 0.0
     columns = outlook.columns("mnf", [LEVELS])
-    taught, scene = sample.x[:, columns], sample.scene.pixels(_SCENE_PIXELS)[:, columns].double()
+    fitting, scene = sample.x[:, columns], sample.scene.pixels(_SCENE_PIXELS)[:, columns].double()
     if not len(scene):
         return 0.0
-    among, field = torch.cdist(taught, taught).fill_diagonal_(torch.inf), fields(sample)
+    among, field = torch.cdist(fitting, fitting).fill_diagonal_(torch.inf), fields(sample)
     apart = among.where(field[:, None] != field, torch.inf)
-    own, *others = (each.amin(1).median() for each in (among, apart, torch.cdist(scene, taught)))
+    own, *others = (each.amin(1).median() for each in (among, apart, torch.cdist(scene, fitting)))
     ratio = torch.maximum(*others) / own
     return float(1 - 1 / (1 + (ratio.nan_to_num(1) / _HALFWAY) ** 4))
 
 
-def gather_evidence(
+def cross_validate(
     members: Sequence[Classifier],
     outlook: Outlook,
     sample: Sample,
@@ -122,7 +122,7 @@ def gather_evidence(
     smooths: bool,
     folds: int,
     seed: int,
-) -> Evidence:
+) -> CrossValidation:
     """Hold each pixel out alone and with its field. The latter has the share `far` of the weight.
 
     Args:
@@ -130,45 +130,47 @@ def gather_evidence(
             are the mean of its scores, so that needs no map.
     """
     near_round, far_round = near_and_far_rounds(sample, folds, seed)
-    shares = (1 - far, far) if sample.scene else (0.5, 0.5)
-    trials = [(*fold, shares[0]) for fold in near_round] + [(*f, shares[1]) for f in far_round]
+    parts = (1 - far, far) if sample.scene else (0.5, 0.5)
+    trials = [(*fold, parts[0]) for fold in near_round] + [(*f, parts[1]) for f in far_round]
     views = [outlook.columns("runs", [level]) for level in range(LEVELS + 1 if smooths else 1)]
     shape = (0, len(members), len(sample.classes))
     nothing = sample.x.new_empty(shape).float(), sample.index.new_empty(0, len(views))
     places = torch.arange(len(sample), device=sample.index.device)
     found = [(*nothing, places[:0], sample.x.new_empty(0))]
     for train, held_out, share in tracked("Cross-validating", trials):
-        taught, x = sample.select(train), sample.x[held_out]
+        fitting, x = sample.select(train), sample.x[held_out]
         with silence():
-            opinions = [member.fit_sample(taught).log_posteriors(x) for member in members]
+            opinions = [member.fit_sample(fitting).log_posteriors(x) for member in members]
         smoothed = sample.index.new_zeros(len(x), 1)
         if smooths:
             probe = Pipeline(Centroids(), [fisher(len(sample.classes))])
-            probe.fit_sample(taught.after(lambda x: x[..., views[0]]))
+            probe.fit_sample(fitting.after(lambda x: x[..., views[0]]))
             smoothed = torch.stack([probe(x[:, view]).argmax(1) for view in views], 1)
         opinion = bounded(torch.stack(opinions, 1)).float()
         found.append((opinion, smoothed, places[held_out], x.new_full((len(x),), share)))
     opinion, smoothed, tested, weights = (torch.cat(column) for column in zip(*found, strict=True))
     _, field, sizes = fields(sample).unique(return_inverse=True, return_counts=True)
     truth, crowds = sample.index[tested], sizes[field[tested]]
-    return Evidence(opinion, smoothed, truth, weights / weights.sum(), crowds, len(sizes))
+    return CrossValidation(opinion, smoothed, truth, weights / weights.sum(), crowds, len(sizes))
 
 
-def share_out(tried: Sequence[Candidate], evidence: Evidence, far: float, most: int) -> Tensor:
-    """Return each candidate's say, `(M,)`. They sum to one, and at most `most` have any."""
-    priors = evidence.weights.new_tensor([[each.near, each.far] for each in tried])
+def ensemble_weights(
+    tried: Sequence[Candidate], validation: CrossValidation, far: float, most: int
+) -> Tensor:
+    """Return the ensemble weights, `(M,)`. They sum to one, and at most `most` are not 0."""
+    priors = validation.weights.new_tensor([[each.near, each.far] for each in tried])
     odds = (priors / priors.sum(0) @ priors.new_tensor([1 - far, far])).log()
-    if len(accuracies := evidence.accuracies(evidence.opinions.argmax(-1))):
-        odds = odds + _SHARE_STRENGTH * evidence.fields**0.5 * accuracies
+    if len(accuracies := validation.accuracies(validation.opinions.argmax(-1))):
+        odds = odds + _WEIGHT_STRENGTH * validation.fields**0.5 * accuracies
     shares = odds.softmax(0)
     shares[shares.argsort(descending=True, stable=True)[most:]] = 0
-    shares[shares < _LEAST_SHARE * shares.max()] = 0
+    shares[shares < _LEAST_WEIGHT * shares.max()] = 0
     return shares / shares.sum()
 
 
-def smoothing_level(evidence: Evidence) -> int:
-    """Return the level of `spread` to smooth the posteriors to. With no evidence, that is none."""
-    if not len(evidence.truth):
+def smoothing_level(validation: CrossValidation) -> int:
+    """Return the level of `spread` to smooth the posteriors to.: 0 if none was held out."""
+    if not len(validation.truth):
         return 0
-    gains = _LEVEL_STRENGTH * evidence.fields**0.5 * evidence.smoothed_accuracies()
+    gains = _LEVEL_STRENGTH * validation.fields**0.5 * validation.smoothed_accuracies()
     return int((gains + gains.new_tensor(_LEVEL_ODDS)).argmax())

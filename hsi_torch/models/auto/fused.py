@@ -1,4 +1,4 @@
-"""All the steps of a taught `auto` in one pass of the C kernel. Its modules are the torch twin."""
+"""All the steps of a distilled `auto` in one pass of the C kernel. Its modules are the twin."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -39,7 +39,7 @@ class Fused:
     def __call__(
         self, image: Tensor, scores: bool, instruction_set: str | None = None
     ) -> tuple[Tensor, Tensor]:
-        """Return places in `classes` `(H, W)`, and float32 log-posteriors `(H, W, C or 0)`."""
+        """Return class indices `(H, W)`, and float32 log-posteriors `(H, W, C or 0)`."""
         height, width = image.shape[:2]
         index = np.empty((height, width), np.int64)
         found = np.empty((height, width, len(self.student.classes) * scores), np.float32)
@@ -59,8 +59,8 @@ class Fused:
     def _settings(self) -> tuple[int, int, float, float]:
         model, levels = self.model, self.surroundings.levels if self.surroundings else []
         smoothing = (len(model.smoothing[0].strides), FLOOR) if model.smoothing else (0, 0.0)
-        sharpness = 1.0 if model.sharpness is None else float(model.sharpness)
-        return sum(1 << level for level in (0, *levels)), *smoothing, sharpness
+        inverse_temperature = 1.0 if model.sharpness is None else float(model.sharpness)
+        return sum(1 << level for level in (0, *levels)), *smoothing, inverse_temperature
 
     def _view(self) -> Projected:
         model, log, edges = self.model, self.logarithm, torch.empty(0)

@@ -15,17 +15,17 @@ from hsi_torch.features.transform import Transform
 from hsi_torch.models.auto.candidates import Candidate, candidates
 from hsi_torch.models.auto.choice import (
     Choice,
-    Evidence,
-    gather_evidence,
-    remoteness,
-    share_out,
+    CrossValidation,
+    covariate_shift,
+    cross_validate,
+    ensemble_weights,
     smoothing_level,
 )
+from hsi_torch.models.auto.distillation import distil
 from hsi_torch.models.auto.fused import Fused
 from hsi_torch.models.auto.outlook import Outlook
 from hsi_torch.models.auto.pool import Pool
 from hsi_torch.models.auto.student import Student
-from hsi_torch.models.auto.teaching import distil
 from hsi_torch.models.pipeline import Pipeline
 from hsi_torch.models.smoothing.edge_aware import EdgeAware
 from hsi_torch.models.smoothing.smoother import Smoother
@@ -121,14 +121,14 @@ class AutoSpectral(Pipeline):
         outlook = Outlook(super()._fit_features(thinned(sample, self.fit_pixels, self.seed)))
         context = self._context and sample.scene is not None
         tried = candidates(classes, sample.scene is not None, context)
-        evidence, shares = self._weigh(tried, outlook, context and not self.after)
-        kept = [each for each, share in zip(tried, shares.tolist(), strict=True) if share]
-        features = self._equip(kept, shares[shares > 0].tolist(), outlook, context)
+        validation, weights = self._weigh(tried, outlook, context and not self.after)
+        kept = [each for each, share in zip(tried, weights.tolist(), strict=True) if share]
+        features = self._equip(kept, weights[weights > 0].tolist(), outlook, context)
         if not self.after:
-            self.sharpness = evidence.sharpness(shares)
+            self.sharpness = validation.inverse_temperature(weights)
             if context:
-                edges, level = outlook.edges_of(features.bands), smoothing_level(evidence)
-                accuracies = evidence.smoothed_accuracies()
+                edges, level = outlook.edges_of(features.bands), smoothing_level(validation)
+                accuracies = validation.smoothed_accuracies()
                 self.smoothing = FittedParts([EdgeAware.chosen(edges, level, accuracies)])
         return features
 
@@ -156,27 +156,29 @@ class AutoSpectral(Pipeline):
 
     def _weigh(
         self, tried: list[Candidate], outlook: Outlook, smooths: bool
-    ) -> tuple[Evidence, Tensor]:
+    ) -> tuple[CrossValidation, Tensor]:
         trial = thinned(outlook.sample, self.search_pixels, self.seed)
-        far = remoteness(outlook, trial)
+        far = covariate_shift(outlook, trial)
         landmarks = _landmarks(len(self.classes)) // 2
         members = [each.member(outlook, landmarks, self.seed) for each in tried]
-        evidence = gather_evidence(members, outlook, trial, far, smooths, self.folds, self.seed)
-        shares = share_out(tried, evidence, far, self.members)
-        answers = torch.cat([evidence.opinions, evidence.pooled(shares)[:, None]], 1).argmax(-1)
+        validation = cross_validate(members, outlook, trial, far, smooths, self.folds, self.seed)
+        weights = ensemble_weights(tried, validation, far, self.members)
+        answers = torch.cat([validation.opinions, validation.pooled(weights)[:, None]], 1).argmax(
+            -1
+        )
         names, views = [c.name for c in tried], [c.view for c in tried]
-        figures = shares.tolist(), evidence.accuracies(answers).tolist()
+        figures = weights.tolist(), validation.accuracies(answers).tolist()
         reaches = [[reach(level) for level in c.levels] for c in tried]
         record = Choice(names, views, *figures, reaches, far if trial.scene else None)
         self.record = FittedParts([record])
-        return evidence, shares
+        return validation, weights
 
     def _equip(
-        self, kept: list[Candidate], shares: list[float], outlook: Outlook, context: bool
+        self, kept: list[Candidate], weights: list[float], outlook: Outlook, context: bool
     ) -> Sample:
         """Take their pool or its student as the classifier. Return the sample that it is to get."""
         sample, landmarks = outlook.sample, _landmarks(len(self.classes))
-        pool = Pool([each.member(outlook, landmarks, self.seed) for each in kept], shares)
+        pool = Pool([each.member(outlook, landmarks, self.seed) for each in kept], weights)
         if not context:
             sample = sample.after(lambda x: x[..., : outlook.axes.weight.shape[1]])
         if sample.scene is None or self.hidden == 0:

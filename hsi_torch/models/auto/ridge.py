@@ -20,7 +20,7 @@ class KernelRidge(Classifier):
     This kernel is a mixture of radial ones of every width, so γ hardly needs tuning, and the fit
     is one linear solve. Much as a Gaussian process would, it divides the scores by √(1 + d/d̃),
     where d is 1 − k at the nearest zⱼ and d̃ is the usual d between the zⱼ. So it is sure of pixels
-    like those that it was taught, and doubts the others.
+    like its landmarks, and doubts the others.
 
     Args:
         gamma: γ times the mean squared distance between training pixels.

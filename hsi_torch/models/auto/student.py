@@ -6,14 +6,14 @@ import torch
 from torch import Tensor, nn
 
 from hsi_torch.errors import check_number
-from hsi_torch.models.descent import GradientClassifier, Schedule
+from hsi_torch.models.gradient_training import GradientClassifier, Schedule
 from hsi_torch.samples.sample import Sample
 
 _BATCH = 256
 _STEPS = 1000
 _RATE = 0.02
 _DAMP = 0.01
-_SEEN = 0.999  # of the lesson's pixels, which lie within the radius
+_SEEN = 0.999  # of the transfer set's pixels, which lie within the radius
 _LABEL_ODDS = 6.0
 
 
@@ -21,14 +21,14 @@ class Student(GradientClassifier):
     """A·x + B·relu(W·x + b) + c, faded by (R/r)⁴ where the pixel's radius r exceeds R.
 
     It is fitted to a teacher's scores on many pixels, labelled or not. A network grows ever surer
-    away from what it has seen. So r is the distance from the mean of the lesson, in deviations,
-    and R that within which the lesson lies. Beyond it the scores fade to those of chance.
+    away from what it has seen. So r is the distance from the mean of the transfer set, in
+    deviations, and R that within which that set lies. Beyond it the scores fade to those of chance.
 
     Args:
         hidden: The width of the hidden layer.
 
     Attributes:
-        lesson: Pixels `(N, F)` and the teacher's scores `(N, C)`, which the next fit uses up.
+        transfer_set: Pixels `(N, F)` and the teacher's scores `(N, C)`, which the next fit uses up.
             Without them it learns from the labels.
         first: W and b, `(hidden, F + 1)`.
         second: A, c and B, `(C, F + 1 + hidden)`.
@@ -44,7 +44,7 @@ class Student(GradientClassifier):
         check_number("hidden", hidden, least=1, most=4096, whole=True)
         check_number("seed", seed, whole=True)
         self.hidden, self.seed = hidden, seed
-        self.lesson: tuple[Tensor, Tensor] | None = None
+        self.transfer_set: tuple[Tensor, Tensor] | None = None
         self.declare("radial", parameters=("first", "second"))
 
     @property
@@ -53,8 +53,8 @@ class Student(GradientClassifier):
 
     def start(self, sample: Sample) -> Schedule:
         labels = _LABEL_ODDS * nn.functional.one_hot(sample.index, len(sample.classes))
-        x, scores = self.lesson or (sample.x, labels)
-        x, self.lesson = x.double(), None
+        x, scores = self.transfer_set or (sample.x, labels)
+        x, self.transfer_set = x.double(), None
         self.centre = x.mean(0)
         x = x - self.centre
         variances = x.square().mean(0)

@@ -51,10 +51,10 @@ class PairwiseClassifier(Decomposition):
 
     def _table(self, odds: Tensor) -> Tensor:
         """Return o, `(N, C, C)`."""
-        places = torch.arange(len(self.classes), device=odds.device)
-        low, high = places.minimum(places[:, None]), places.maximum(places[:, None])
-        pair = low * (2 * len(places) - low - 3) // 2 + high - 1
-        return odds[:, pair.clamp(0, len(self.sides) - 1)] * (places - places[:, None]).sign()
+        indices = torch.arange(len(self.classes), device=odds.device)
+        low, high = indices.minimum(indices[:, None]), indices.maximum(indices[:, None])
+        pair = low * (2 * len(indices) - low - 3) // 2 + high - 1
+        return odds[:, pair.clamp(0, len(self.sides) - 1)] * (indices - indices[:, None]).sign()
 
     def _scores(self, x: Tensor) -> Tensor:
         table = self._table(self.head(x))

@@ -69,12 +69,12 @@ class Cascade(Classifier):
     def route(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Return, for floats `(N, B)`, the number of the stage that claims each, and its answer."""
         waiting = torch.arange(len(x), device=x.device)
-        numbers, places = torch.empty_like(waiting), torch.empty_like(waiting)
+        numbers, indices = torch.empty_like(waiting), torch.empty_like(waiting)
         for number, stage in enumerate((*self.stages, self.last)):
             claimed, answers = stage.decide(x)
-            numbers[waiting[claimed]], places[waiting[claimed]] = number, answers
+            numbers[waiting[claimed]], indices[waiting[claimed]] = number, answers
             waiting, x = waiting[~claimed], x[~claimed]
-        return numbers, places
+        return numbers, indices
 
     def _fit(self, sample: Sample) -> None:
         for feature in self.plot:
@@ -91,8 +91,8 @@ class Cascade(Classifier):
         self._keep_record(sample)
 
     def _keep_record(self, sample: Sample) -> None:
-        numbers, places = self._in_chunks(lambda x: torch.stack(self.route(x), 1), sample.x).T
-        claims = (numbers, numbers[places == sample.index])
+        numbers, indices = self._in_chunks(lambda x: torch.stack(self.route(x), 1), sample.x).T
+        claims = (numbers, numbers[indices == sample.index])
         self.tally = torch.stack([n.bincount(minlength=len(self.stages) + 1) for n in claims], 1)
         cut = [int(stage.column) for stage in self.stages if isinstance(stage, Threshold)]
         self.plotted = sample.index.new_tensor(sorted({*self.plot, *cut} or {0}))

@@ -23,9 +23,13 @@ from hsi_torch.models.committee.members import (
     pixelwise,
     reseeded,
 )
+from hsi_torch.models.committee.out_of_fold import (
+    add_fold_models,
+    can_share_batch,
+    split_off_fold_models,
+)
 from hsi_torch.models.committee.record import Record, subset
-from hsi_torch.models.committee.stand_ins import add_stand_ins, can_share_batch, split_off_stand_ins
-from hsi_torch.models.descent import GradientClassifier, Schedule
+from hsi_torch.models.gradient_training import GradientClassifier, Schedule
 from hsi_torch.models.neural.mlp import MLP
 from hsi_torch.nn.mlp_ensemble import MLPEnsemble
 from hsi_torch.nn.weighted_average import WeightedAverage
@@ -99,7 +103,7 @@ class Committee(GradientClassifier):
             raise InputError("A committee needs members, such as members=[gaussian, mlp].")
 
     @property
-    def descends(self) -> bool:
+    def trains_by_gradient(self) -> bool:
         lone = len(self.members) == 1 and isinstance(self.members[0], MLP)
         return lone and self.diversity != "boosting"
 
@@ -135,7 +139,7 @@ class Committee(GradientClassifier):
 
     def as_ensemble(self) -> MLPEnsemble:
         """Return a copy of the whole committee as a layer."""
-        if not self.descends:
+        if not self.trains_by_gradient:
             raise InputError(
                 "An MLPEnsemble holds copies of one mlp that were not boosted, and this committee "
                 "has other members. WeightedAverage.from_classifier gives its weights alone."
@@ -147,9 +151,11 @@ class Committee(GradientClassifier):
     def start(self, sample: Sample) -> Schedule:
         self.combiner, self.fitted = self.combiner.clone(), FittedParts(self._recruit())
         schedule = self.fitted[0].prepare(self._taught(sample))
-        if not self._has_stand_ins:
+        if not self._has_fold_models:
             return schedule
-        return add_stand_ins(self.fitted[0], schedule, [train for train, _ in self._splits(sample)])
+        return add_fold_models(
+            self.fitted[0], schedule, [train for train, _ in self._splits(sample)]
+        )
 
     def perturbed(self, *batch: Tensor) -> Sequence[Tensor]:
         return self.fitted[0].perturbed(*batch)
@@ -168,7 +174,7 @@ class Committee(GradientClassifier):
 
     def finish(self, sample: Sample) -> None:
         """Fit the combiner to opinions about held-out pixels, and keep the scores."""
-        if self.descends:
+        if self.trains_by_gradient:
             self.fitted[0].finish(sample)
         splits = self._splits(sample)
         masks = [held for _, held in splits] or [torch.ones_like(sample.index).bool()]
@@ -198,20 +204,20 @@ class Committee(GradientClassifier):
         return self.held_out or (for_weights if self.combiner.learns else "once")
 
     @property
-    def _has_stand_ins(self) -> bool:
+    def _has_fold_models(self) -> bool:
         wanted = self.batch_folds and self._plan in ("cross", "once")
-        return wanted and self.descends and can_share_batch(self.members[0])
+        return wanted and self.trains_by_gradient and can_share_batch(self.members[0])
 
-    def _panels(self, sample: Sample, taught: Sequence[Tensor]) -> Iterable[Any]:
+    def _panels(self, sample: Sample, fitting: Sequence[Tensor]) -> Iterable[Any]:
         """Return, for each mask of pixels, members that have learned from those alone."""
-        if not taught or self._plan == "reserved":
+        if not fitting or self._plan == "reserved":
             return [self.fitted]
-        if self._has_stand_ins:
-            return [[network] for network in split_off_stand_ins(self.fitted[0])]
-        return (self._fit_members(sample.select(mask)) for mask in taught)
+        if self._has_fold_models:
+            return [[network] for network in split_off_fold_models(self.fitted[0])]
+        return (self._fit_members(sample.select(mask)) for mask in fitting)
 
     def _fit(self, sample: Sample) -> None:
-        if self.descends:
+        if self.trains_by_gradient:
             return super()._fit(sample)
         self.fitted = FittedParts(self._fit_members(self._taught(sample)))
         self.finish(sample)
@@ -230,7 +236,7 @@ class Committee(GradientClassifier):
 
     def _recruit(self) -> list[Any]:
         copies = self._copies
-        if self.descends:
+        if self.trains_by_gradient:
             network: Any = reseeded(self.members[0], self.seed)
             bagging = network.bagging or self.diversity == "bagging"
             return [network.clone(copies=copies * network.copies, bagging=bagging)]
@@ -241,7 +247,7 @@ class Committee(GradientClassifier):
         members = self._recruit()
         if self.diversity == "boosting":
             fit_boosted(members, sample, self.seed)
-        elif self.diversity == "bagging" and not self.descends:
+        elif self.diversity == "bagging" and not self.trains_by_gradient:
             fit_bagged(members, sample, self.seed)
         else:
             specs, kinds = [member.spec() for member in members], len(self.members)

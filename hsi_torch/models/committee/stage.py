@@ -27,7 +27,7 @@ class Stage(Part):
         classifier: Chooses among the stage's classes, if it has more than one.
 
     Attributes:
-        places: Those classes, as places among the cascade's.
+        places: Those classes, as indices among the cascade's.
     """
 
     places: Tensor

@@ -13,7 +13,7 @@ from hsi_torch.errors import check_number
 from hsi_torch.features.components import PCA
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.committee.combiners import Averaging, Combiner
-from hsi_torch.models.descent import Schedule
+from hsi_torch.models.gradient_training import Schedule
 from hsi_torch.models.neural.mlp import MLP
 from hsi_torch.nn.weighted_average import FLOOR, mixture
 from hsi_torch.samples.sample import Sample

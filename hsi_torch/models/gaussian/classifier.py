@@ -171,9 +171,9 @@ class GaussianClassifier(Classifier):
         return self.layer.scores(x)
 
     def _predict(self, x: Tensor) -> Tensor:
-        places = torch.arange(len(self.classes) + 1, device=x.device)
-        places[-1] = -1
-        return self._plan()(x, places)
+        indices = torch.arange(len(self.classes) + 1, device=x.device)
+        indices[-1] = -1
+        return self._plan()(x, indices)
 
     def _make_plan(self) -> Labeller:
         return Plan(self.decision_rule())

@@ -11,7 +11,7 @@ from hsi_torch.samples.sample import Sample
 
 
 class TreeBuilder(Part):
-    """Maps a sample to a tree over its classes, numbered by their place in `sample.classes`."""
+    """Maps a sample to a tree over its classes, numbered by their index in `sample.classes`."""
 
     @property
     def needs_pixels(self) -> bool:
@@ -40,18 +40,18 @@ class GivenTree(TreeBuilder):
 
     def forward(self, sample: Sample) -> ClassTree:
         codes, names = sample.classes.tolist(), sample.legend.names
-        places: dict[Any, int] = {code: k for k, code in enumerate(codes)}
-        places |= {names[code]: k for k, code in enumerate(codes) if code in names}
+        indices: dict[Any, int] = {code: k for k, code in enumerate(codes)}
+        indices |= {names[code]: k for k, code in enumerate(codes) if code in names}
 
         def numbered(node: Any) -> Any:
             if not isinstance(node, str | int):
                 return [numbered(child) for child in node]
-            if node not in places:
+            if node not in indices:
                 raise InputError(
                     f"The tree has {node!r}, which is no class with training pixels. "
-                    f"{suggest(node, places)}"
+                    f"{suggest(node, indices)}"
                 )
-            return places[node]
+            return indices[node]
 
         nested = numbered(self.tree)
         uses = Counter(_leaves(nested))

@@ -8,9 +8,9 @@ from torch import Tensor
 
 from hsi_torch.core.part import Spec, build
 from hsi_torch.errors import check_number
-from hsi_torch.models.descent import descend
 from hsi_torch.models.discriminant import Discriminants
 from hsi_torch.models.fisher_head import FisherHead
+from hsi_torch.models.gradient_training import train_by_gradient
 from hsi_torch.models.hierarchy.builder import TreeBuilder
 from hsi_torch.models.hierarchy.splitting import SplitLearner
 from hsi_torch.models.hierarchy.tree import ClassTree, Group, Split
@@ -79,7 +79,7 @@ class LearnedBuilder(TreeBuilder):
         with torch.inference_mode(False):
             nodes = [_canonical(discriminants, node, above) for node, *above in level]
             learner = SplitLearner(nodes, self.starts, self.epochs, self.seed)
-            descend(learner, learner.schedule())
+            train_by_gradient(learner, learner.schedule())
         first, history = learner.outcome()
         self._record([k for group in groups for k in group], learner.node, history)
         halves = first.split([len(group) for group in groups])

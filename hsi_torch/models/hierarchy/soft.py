@@ -10,7 +10,7 @@ from torch.nn.functional import nll_loss
 
 from hsi_torch.core.part import Spec, build
 from hsi_torch.errors import InputError, check_number
-from hsi_torch.models.descent import GradientClassifier, Schedule
+from hsi_torch.models.gradient_training import GradientClassifier, Schedule
 from hsi_torch.models.hierarchy.builder import TreeBuilder
 from hsi_torch.models.hierarchy.classifier import TreeClassifier
 from hsi_torch.models.hierarchy.gates import GateHead

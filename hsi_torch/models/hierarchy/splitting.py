@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from hsi_torch.models.descent import Learner, Schedule
+from hsi_torch.models.gradient_training import Learner, Schedule
 from hsi_torch.nn.associations import class_given_leaf, mixed, temperature_at
 from hsi_torch.nn.sides import log_likelihoods
 from hsi_torch.stats.moments import Moments

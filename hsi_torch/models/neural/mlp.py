@@ -13,7 +13,7 @@ from hsi_torch.core.part import Spec, build
 from hsi_torch.errors import InputError, check_choice, check_number
 from hsi_torch.features.scale import Scale
 from hsi_torch.features.transform import Projection, Transform
-from hsi_torch.models.descent import GradientClassifier, Schedule
+from hsi_torch.models.gradient_training import GradientClassifier, Schedule
 from hsi_torch.models.legacy import format_1
 from hsi_torch.models.neural.levenberg_marquardt import LevenbergMarquardt
 from hsi_torch.nn.dense import checked_widths, propagate
@@ -121,7 +121,7 @@ class MLP(GradientClassifier):
         return ensemble
 
     def start(self, sample: Sample) -> Schedule:
-        """A batch is inputs `(n, F)`, places `(n,)` and each network's pixel weights `(n, M)`."""
+        """A batch is inputs `(n, F)`, class indices `(n,)` and each network's weights `(n, M)`."""
         x = sample.after(self.inputs.fit_sample(sample)).x
         epochs, batch_size = self.epochs, len(x)
         if self.solver == "adam":

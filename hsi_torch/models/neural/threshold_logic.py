@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.scale import Scale
-from hsi_torch.models.descent import GradientClassifier, Schedule
+from hsi_torch.models.gradient_training import GradientClassifier, Schedule
 from hsi_torch.nn.dense import DenseStack, checked_widths, propagate
 from hsi_torch.samples.sample import Sample
 

@@ -10,8 +10,8 @@ from torch import Tensor
 
 from hsi_torch.core.part import Part
 from hsi_torch.core.pixels import as_float, as_pixels, check_bands, has_data, rearranged
+from hsi_torch.features.binning import band_bins, band_units
 from hsi_torch.features.logarithm import Logarithm
-from hsi_torch.features.runs import band_runs, band_units
 from hsi_torch.features.select import Select
 from hsi_torch.features.spatial.edges import GUIDE_COMPONENTS, Edges, spread
 from hsi_torch.features.spatial.step import check_image
@@ -25,7 +25,7 @@ from hsi_torch.stats.factors import leading_directions
 from hsi_torch.stats.shrinkage import stable_pooled
 
 _PIXELS = 2048
-_RUNS = 24
+_BINS = 24
 _FOLDS = 6
 _CHUNK_VALUES = 2**19
 _RIDGE = 1e-6  # of a band's variance: a finer direction would only magnify rounding
@@ -36,7 +36,7 @@ _DOUBT = 2.0  # over the fields of a class, it is added to the variance of ln d�
 class Novelty(Part):
     """1 / (1 + (D / d)ᵏ), where d is the distance to the nearest landmark.
 
-    Distances are taken between the logarithms of runs of bands, whitened within the classes. D and
+    Distances are taken between the logarithms of binned bands, whitened within the classes. D and
     k come from the mean and the spread of ln d in training fields that are held out. So novelty is
     about uniform on new fields of the known classes, whatever the classifier.
 
@@ -70,26 +70,26 @@ class Novelty(Part):
     def fit_sample(self, sample: Sample, kept: Tensor, close: bool) -> Self:
         """Fit to the bands `kept` of a scene's training pixels. `close` adds the neighbours."""
         assert sample.scene is not None
-        scene, self.kept = sample.scene, kept  # it may have read its survey already
+        scene, self.kept = sample.scene, kept  # it may have read its scene sample already
         sample = thinned(sample, _PIXELS, seed=0)
         sample = replace(sample, groups=fields(sample))
         logs = replace(sample, scene=None).after(self._keep_bands)
         logs = logs.after(self.logarithm.fit_sample(logs))
         self.centre, self.origin, unit = sample.mean.nan_to_num(0), logs.mean, band_units(logs.x)
-        averaging = band_runs(unit, _RUNS) / unit[:, None]
-        runs = logs.after(lambda x: (x - self.origin) @ averaging)
-        whitening = _whitening(runs)
+        averaging = band_bins(unit, _BINS) / unit[:, None]
+        bins = logs.after(lambda x: (x - self.origin) @ averaging)
+        whitening = _whitening(bins)
         self.axes, self.edges = averaging @ whitening, None
         seen = sample.after(self._project)
         if close:
             self.edges = _edges(seen.bands)
             self.edges.guide.fit_sample(seen)
-            self.edges.fit_windows(map(self._project, scene.survey))
+            self.edges.fit_windows(map(self._project, scene.sample))
             seen = seen.after(self._average, self.halo)
         self.landmarks = place_landmarks(seen.x, seen.index)
-        # Each fold whitens the runs anew: its shrinkage depends on the axes that it starts from.
-        held_out = _held_out(runs, torch.linalg.solve(whitening, seen.x, left=False))
-        self.middle, self.steepness = _scale(held_out, runs)
+        # Each fold whitens the bins anew: its shrinkage depends on the axes that it starts from.
+        held_out = _held_out(bins, torch.linalg.solve(whitening, seen.x, left=False))
+        self.middle, self.steepness = _scale(held_out, bins)
         return self
 
     @torch.no_grad()
@@ -155,30 +155,30 @@ def _whitening(sample: Sample) -> Tensor:
     return leading_directions(deviations.T @ deviations, within)[1]
 
 
-def _held_out(runs: Sample, seen: Tensor) -> Tensor:
+def _held_out(bins: Sample, seen: Tensor) -> Tensor:
     """Return ln d² of the training pixels, each from a fit that did not have its field.
 
     Args:
-        seen: The pixels' `runs`, or their means with their neighbours'.
+        seen: The pixels' `bins`, or their means with their neighbours'.
     """
     found = [seen.new_empty(0)]
-    for train, held_out in runs.folds(_FOLDS):
-        z = seen @ _whitening(runs.select(train))
-        landmarks = place_landmarks(z[train], runs.index[train])
+    for train, held_out in bins.folds(_FOLDS):
+        z = seen @ _whitening(bins.select(train))
+        landmarks = place_landmarks(z[train], bins.index[train])
         parts = z[held_out].split(_CHUNK_VALUES // len(landmarks))
         found += [squared_distance(part, landmarks) for part in parts]
     return _log_(torch.cat(found))
 
 
-def _scale(logs: Tensor, runs: Sample) -> tuple[Tensor, Tensor]:
+def _scale(logs: Tensor, bins: Sample) -> tuple[Tensor, Tensor]:
     """Return the middle and the steepness of a logistic law for ln d², from some of its values.
 
     A few fields may misjudge the others by much, so they get a wider law than their own.
     """
     if len(logs) < 2:  # two pixels of a class lie this far apart, give or take
-        logs = math.log(2 * runs.bands) + logs.new_tensor([-1, 1])
-    assert runs.groups is not None
-    counts = torch.stack([runs.index, runs.groups]).unique(dim=1)[0].bincount()
+        logs = math.log(2 * bins.bands) + logs.new_tensor([-1, 1])
+    assert bins.groups is not None
+    counts = torch.stack([bins.index, bins.groups]).unique(dim=1)[0].bincount()
     variance = logs.var() + (_DOUBT / counts.double()).mean()
     return logs.mean(), math.pi / (3 * variance).sqrt()
 

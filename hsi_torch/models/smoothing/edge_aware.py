@@ -17,10 +17,10 @@ from hsi_torch.samples.sample import Sample
 from hsi_torch.samples.thinning import thinned
 from hsi_torch.samples.validation import (
     clearly_less,
-    matched_sharpness,
+    inverse_temperature,
+    matched_inverse_temperature,
     near_and_far_folds,
-    sharpness,
-    surprise,
+    negative_log_likelihood,
 )
 
 _TRIAL_PIXELS = 3000  # training pixels that the choice is made on
@@ -98,12 +98,14 @@ class EdgeAware(Smoother):
             return 0
         scores, truth = (torch.cat(column) for column in zip(*found, strict=True))
         by_level = _log(scores.double()).unbind(1)
-        losses = torch.stack([surprise(sharpness(s, truth) * s, truth) for s in by_level])
+        losses = torch.stack(
+            [negative_log_likelihood(inverse_temperature(s, truth) * s, truth) for s in by_level]
+        )
         best = int(losses.mean(1).argmin())
         self.accuracies = (scores.argmax(-1) == truth[:, None]).double().mean(0)
         if self.accuracies[best] <= self.accuracies[0] or not clearly_less(losses[best], losses[0]):
             best = 0
-        self.sharpness = matched_sharpness(by_level[best], truth)
+        self.sharpness = matched_inverse_temperature(by_level[best], truth)
         return best
 
     def _held_out(self, sample: Sample, classifier: Classifier) -> Iterator[tuple[Tensor, Tensor]]:

@@ -9,13 +9,15 @@ from hsi_torch.report.sections import Rows, Section, section
 
 _VIEWS = {
     "bands": "all bands",
-    "runs": "runs of bands",
+    "runs": "binned bands",
     "mnf": "MNF components",
     # Only models that were stored without `reaches` have these.
     "close": "MNF, averaged up to 1 pixel away",
     "wide": "MNF, averaged up to 7 pixels away",
 }
-_START = "The shares start from what suits most scenes, and move further the more fields there are."
+_START = (
+    "The weights start from what suits most scenes, and move further the more fields there are."
+)
 _NEAR = f"{_START} This scene is much like its labelled pixels, which favours the kernels."
 _FAR = f"{_START} Here fields are unlike the labelled ones, which favours the linear rules."
 
@@ -31,7 +33,7 @@ def members(choice: Choice, results: Results) -> Section:
     kept = sum(share > 0 for share in choice.shares)
     text = (
         f"It tried {len(names)} classifiers by cross-validation on the training pixels, and kept "
-        f"{kept}. These figures had a say in their shares, so they are not an estimate of the "
+        f"{kept}. These figures set their weights, so they are not an estimate of the "
         "map's accuracy."
         if choice.accuracies
         else "No class has two training pixels, so none could be held out to try them."
@@ -39,7 +41,7 @@ def members(choice: Choice, results: Results) -> Section:
     body: list[str | Rows] = [
         text,
         Rows(
-            ["Classifier", "Held-out accuracy (%)", "Share (%)"],
+            ["Classifier", "Held-out accuracy (%)", "Weight (%)"],
             [*cells[:kept], ["These together", scores[-1], "100"], *cells[kept:]],
         ),
     ]

@@ -36,17 +36,17 @@ def named_groups(model: TreeClassifier, results: Results) -> Section | None:
     if not isinstance(named, Mapping):
         return Section(_TITLE, ["class_groups must name each group, as in {upland: [1, 2]}."])
     codes = model.classes.tolist()
-    places = {str(code): k for k, code in enumerate(codes)}
-    places |= {results.key.names.get(code, str(code)): k for k, code in enumerate(codes)}
+    indices = {str(code): k for k, code in enumerate(codes)}
+    indices |= {results.key.names.get(code, str(code)): k for k, code in enumerate(codes)}
     members = {name: list(map(str, listed(classes))) for name, classes in named.items()}
-    groups = {name: {places[c] for c in group if c in places} for name, group in members.items()}
+    groups = {name: {indices[c] for c in group if c in indices} for name, group in members.items()}
     distances = leaf_distances(model.tree, {name: sorted(group) for name, group in groups.items()})
     cells = [[label, f"{mean:.2f}"] for label, mean in distances.items()]
     unknown = [
-        f"{member!r} is left out of {name}: it is no class of this tree. {suggest(member, places)}"
+        f"{member!r} is left out of {name}: it is no class of this tree. {suggest(member, indices)}"
         for name, group in members.items()
         for member in group
-        if member not in places
+        if member not in indices
     ]
     explanation = (
         "The number of edges between two leaves; siblings are 2 apart. A tree that agrees with "

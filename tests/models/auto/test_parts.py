@@ -82,7 +82,7 @@ class TestStudent:
         """Its teacher tells a disc from the ring around it. Its two labels say otherwise."""
         x = torch.randn(4000, 2, generator=torch.Generator().manual_seed(0))
         student = Student(32)
-        student.lesson = x, cls.teacher(x)
+        student.transfer_set = x, cls.teacher(x)
         return student.fit([[2.0, 0.0], [0.0, 0.0]], [1, 2])
 
     @staticmethod

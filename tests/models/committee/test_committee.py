@@ -56,7 +56,11 @@ def test_a_reserved_fold_is_whole_fields_that_no_member_trains_on(members):
 def test_like_networks_are_one_batch_and_the_seed_reaches_every_member():
     batched = Committee(NETWORK, copies=3).fit(X, Y)
     mixed, other = (Committee([NETWORK, LINEAR], copies=2, seed=s).fit(X, Y) for s in (0, 1))
-    assert (batched.descends, len(batched.fitted), mixed.descends) == (True, 1, False)
+    assert (batched.trains_by_gradient, len(batched.fitted), mixed.trains_by_gradient) == (
+        True,
+        1,
+        False,
+    )
     assert mixed.member_names() == ["1: mlp", "2: gaussian", "3: mlp", "4: gaussian"]
     opinions = torch.cat([batched.opinions(X), *(m.opinions(X)[:, ::2] for m in (mixed, other))], 1)
     assert len(opinions[0, :, 0].unique()) == 7

@@ -10,12 +10,12 @@ from hsi_torch.io.cubes.containers.origin import Opener
 from hsi_torch.io.cubes.containers.xarrays import DaskArray, Xarrays, is_dask
 from hsi_torch.io.cubes.containers.zarrs import Zarr
 
-__all__ = ["find_container", "held_container", "open_variables"]
+__all__ = ["find_container", "in_memory_container", "open_variables"]
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def held_container(source: object, open_file: Opener) -> Container | None:
+def in_memory_container(source: object, open_file: Opener) -> Container | None:
     """Return the arrays of another library's object, if it is of xarray, dask or Zarr."""
     if is_instance(source, "xarray", "DataArray", "Dataset"):
         return Xarrays(source, open_file)

@@ -50,7 +50,7 @@ class CheckedPlan:
         return labels
 
     def _attempt(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Return each pixel's place in `codes`, and whether that is certain."""
+        """Return each pixel's index in `codes`, and whether that is certain."""
         raise NotImplementedError
 
     def _sole_contender(self, lower: Tensor, upper: Tensor) -> tuple[Tensor, Tensor]:

@@ -65,7 +65,7 @@ def _without_copies(rule: GaussianRule) -> tuple[GaussianRule, Tensor]:
     """Leave out copies of an earlier class: they never win, but would put every pixel in doubt.
 
     Returns:
-        The smaller rule, and the places of its classes in the given one, followed by −1.
+        The smaller rule, and the indices of its classes in the given one, followed by −1.
     """
     factors = rule.factors.expand(len(rule.means), -1, -1)
     firsts: dict[tuple[float, ...], int] = {}

@@ -12,7 +12,7 @@ from hsi_torch.io.gdal.datasets import open_dataset
 from hsi_torch.io.paths import as_address, describe_source
 
 
-class Lent:
+class RasterioDataset:
     """Stands in for a `Handle`. Once it is closed, and in other processes, its file is reopened.
 
     Attributes:
@@ -40,7 +40,7 @@ class Lent:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_datasets": {}}
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Lent":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "RasterioDataset":
         return self
 
     @contextmanager

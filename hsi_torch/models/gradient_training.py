@@ -1,6 +1,6 @@
-"""Learning by gradient: what a learner states, and `descend`, which runs it.
+"""Learning by gradient: what a learner states, and `train_by_gradient`, which runs it.
 
-A plain loop does that, unless a command has put Lightning in its place by `descending_by`. So a
+A plain loop does that, unless a command has put Lightning in its place by `training_by`. So a
 fit takes the same path however deep inside a model it lies.
 """
 
@@ -75,10 +75,10 @@ class Learner(nn.Module):
 
 
 class GradientClassifier(Classifier, Learner):
-    """A classifier whose fit is `start`, then `descend`, then `finish`."""
+    """A classifier whose fit is `start`, then `train_by_gradient`, then `finish`."""
 
     @property
-    def descends(self) -> bool:
+    def trains_by_gradient(self) -> bool:
         """False if, with its present settings, the model is fitted by `fit_sample` alone."""
         return True
 
@@ -96,7 +96,7 @@ class GradientClassifier(Classifier, Learner):
 
     def _fit(self, sample: Sample) -> None:
         with torch.inference_mode(False), torch.enable_grad():
-            descend(self, self.start(sample))
+            train_by_gradient(self, self.start(sample))
         self.finish(sample)
 
 
@@ -106,7 +106,7 @@ _RUNNER: ContextVar[Runner | None] = ContextVar("runner", default=None)
 
 
 @contextmanager
-def descending_by(runner: Runner) -> Iterator[None]:
+def training_by(runner: Runner) -> Iterator[None]:
     """Have `runner` do every gradient fit inside the block, in place of the plain loop."""
     token = _RUNNER.set(runner)
     try:
@@ -116,7 +116,7 @@ def descending_by(runner: Runner) -> Iterator[None]:
 
 
 @in_full_precision
-def descend(learner: Learner, schedule: Schedule) -> None:
+def train_by_gradient(learner: Learner, schedule: Schedule) -> None:
     """Train a learner in place. Every optimizer step of every fit is taken through here."""
     with torch.inference_mode(False), torch.enable_grad():
         (_RUNNER.get() or _plain_loop)(learner.train(), schedule)

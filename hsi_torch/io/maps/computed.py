@@ -24,7 +24,7 @@ def is_small(layout: Layout) -> bool:
     return math.prod(layout.shape) <= _IN_MEMORY
 
 
-class HeldRaster(Cube):
+class ComputedRaster(Cube):
     """Lies in memory if it is small, and else in a scratch file that lasts as long as it does."""
 
     def __init__(self, name: str, layout: Layout) -> None:

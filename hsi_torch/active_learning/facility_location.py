@@ -1,8 +1,8 @@
-"""Choosing the pixels whose labels would settle most of a scene's doubt.
+"""Facility location: the pixels whose labels would settle most of a scene's uncertainty.
 
-A label at z settles the share k(x, z) = 1 / (1 + γ‖x − z‖²) of the doubt at x, and of several
+A label at z settles the share k(x, z) = 1 / (1 + γ‖x − z‖²) of the uncertainty at x, and of several
 labels only the nearest counts. Points are taken one by one, each for what it adds. So a large
-doubtful field gets one point, and not all of them as it would if doubt alone decided.
+uncertain field gets one point, and not all of them as it would if uncertainty alone decided.
 """
 
 import torch
@@ -10,25 +10,25 @@ from torch import Tensor
 
 _GAMMA = 0.3  # over the median squared distance from a pixel to its nearest label
 _LANDMARKS = 16
-_STRANGENESS = 4
-_LEAST_DOUBT = 0.01
+_OUTLIER_POWER = 4
+_LEAST_UNCERTAINTY = 0.01
 _IMPURE = 0.2  # what a point on an edge is worth, beside one whose neighbours are its like
 
 
-def cover(
-    x: Tensor, doubt: Tensor, area: Tensor, purity: Tensor, labelled: Tensor, count: int
+def facility_location(
+    x: Tensor, uncertainty: Tensor, area: Tensor, purity: Tensor, labelled: Tensor, count: int
 ) -> Tensor:
     """Return the numbers of `count` candidates, the best first.
 
     Args:
         x: The candidates' features, `(N, F)`, in random order.
-        doubt: The model's at each, from 0 to 1.
+        uncertainty: The model's at each, from 0 to 1.
         area: How many pixels each stands for.
         purity: From 0 for a pixel that nobody could label, to 1.
         labelled: The features of the pixels that have labels, `(M, F)`. There may be none.
     """
     squares = torch.cdist(x, x).square_()
-    nearest = torch.full_like(doubt, torch.inf)
+    nearest = torch.full_like(uncertainty, torch.inf)
     if len(labelled):
         nearest = torch.cdist(x, labelled).amin(1).square()
     # A few candidates join the labels here, or a scene of mostly unknown cover would seem known.
@@ -36,9 +36,9 @@ def cover(
     usual = usual[usual > 0]
     gamma = _GAMMA / usual.median() if len(usual) else 1.0
     kernel, settled = squares.mul_(gamma).add_(1).reciprocal_(), 1 / (1 + gamma * nearest)
-    # Far from every label there is doubt, whatever the model says.
-    doubt = doubt.maximum((1 - settled) ** _STRANGENESS).clamp(min=_LEAST_DOUBT)
-    mass, appeal = area * doubt, doubt.sqrt() * (_IMPURE + purity)
+    # Far from every label there is uncertainty, whatever the model says.
+    uncertainty = uncertainty.maximum((1 - settled) ** _OUTLIER_POWER).clamp(min=_LEAST_UNCERTAINTY)
+    mass, appeal = area * uncertainty, uncertainty.sqrt() * (_IMPURE + purity)
     chosen = torch.empty(count, dtype=torch.long, device=x.device)
     for turn in range(count):
         gains = (kernel - settled).clamp_(min=0) @ mass * appeal

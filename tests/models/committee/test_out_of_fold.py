@@ -18,7 +18,7 @@ def committee(network=NETWORK, held_out="cross", **settings):
 
 
 @pytest.mark.parametrize("diversity", ["seeds", "bagging"])
-def test_the_members_keep_every_pixel_and_stand_ins_never_learn_their_fold(diversity):
+def test_the_members_keep_every_pixel_and_fold_models_never_learn_their_fold(diversity):
     batched = committee(diversity=diversity, batch_folds=True).fit(X, Y)
     alone = committee(held_out="none", diversity=diversity).fit(X, Y)
     torch.testing.assert_close(
@@ -28,7 +28,7 @@ def test_the_members_keep_every_pixel_and_stand_ins_never_learn_their_fold(diver
     assert batched.record.pixels == len(X)
 
 
-def test_a_stand_in_shares_its_members_luck_with_the_bands():
+def test_a_fold_model_shares_its_members_luck_with_the_bands():
     x = X + 8 * Y[:, None] * (np.arange(70) == 0)
     model = committee(batch_folds=True).clone(copies=6).fit(x, Y)
     lucky = model.fitted[0].layers.seen[:, 0, 0]
@@ -42,7 +42,7 @@ def test_a_stand_in_shares_its_members_luck_with_the_bands():
 )
 def test_folds_share_the_batch_only_where_that_is_sound(settings, fits):
     runs = []
-    with descent.descending_by(lambda *given: runs.append(given)):
+    with descent.training_by(lambda *given: runs.append(given)):
         committee(NETWORK | settings, batch_folds=True).fit(X, Y)
     assert len(runs) == fits
 

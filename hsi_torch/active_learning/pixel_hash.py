@@ -6,10 +6,10 @@ _STEP = np.uint64(0x9E3779B97F4A7C15)
 _MIXERS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
 
 
-def lots(pixels: np.ndarray, seed: int) -> np.ndarray:
+def pixel_hash(pixels: np.ndarray, seed: int) -> np.ndarray:
     """Return the numbers, uniform in (0, 1), at these places of a SplitMix64 sequence.
 
-    >>> bool(lots(np.arange(9), seed=1)[7] == lots(np.array([7]), seed=1)[0])
+    >>> bool(pixel_hash(np.arange(9), seed=1)[7] == pixel_hash(np.array([7]), seed=1)[0])
     True
     """
     start = np.random.SeedSequence(seed).generate_state(1, np.uint64)

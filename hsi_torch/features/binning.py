@@ -1,14 +1,14 @@
-"""Equal runs of neighbouring bands, whose means have less noise than the bands."""
+"""Band binning: the means of equal runs of neighbouring bands, which have less noise."""
 
 import torch
 from torch import Tensor
 
 
-def band_runs(like: Tensor, most: int) -> Tensor:
+def band_bins(like: Tensor, most: int) -> Tensor:
     """Return the matrix that averages the bands `(B,)` down to at most so many."""
     bands, count = len(like), min(len(like), most)
-    run = torch.arange(bands, device=like.device) * count // bands
-    inside = (run[:, None] == torch.arange(count, device=like.device)).to(like)
+    number = torch.arange(bands, device=like.device) * count // bands
+    inside = (number[:, None] == torch.arange(count, device=like.device)).to(like)
     return inside / inside.sum(0)
 
 

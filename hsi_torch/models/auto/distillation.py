@@ -1,4 +1,4 @@
-"""Making a pool cheap: the pixels that its student learns on, and the few axes that it needs."""
+"""Distillation: the transfer set that a pool's student learns on, and the few axes it needs."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,20 +26,20 @@ _AXES = 24
 def distil(
     teacher: Classifier, outlook: Outlook, levels: Sequence[int], student: Student
 ) -> tuple[list[Transform], Sample]:
-    """Give the student its lesson. Return the steps that make its input, and the sample there.
+    """Give the student its transfer set. Return the steps to its input, and the sample there.
 
     Args:
         teacher: A fitted classifier of `outlook.sample`.
         levels: Those of the means that it reads, without 0.
     """
-    x = _lesson_pixels(outlook.sample, student.seed)
+    x = _transfer_pixels(outlook.sample, student.seed)
     scores = teacher.log_posteriors(x[:, : teacher.bands])
     mixture = _needed_axes(teacher, outlook, levels, x)
 
     def narrowed(x: Tensor) -> Tensor:
         return torch.cat([outlook.at(x, level) @ mixture.to(x.dtype) for level in (0, *levels)], -1)
 
-    student.lesson = narrowed(x), scores
+    student.transfer_set = narrowed(x), scores
     steps: list[Transform] = [*outlook.first, outlook.axes.combined(mixture)]
     sample = outlook.sample.after(narrowed)
     if levels:
@@ -50,11 +50,11 @@ def distil(
     return steps, sample
 
 
-def _lesson_pixels(sample: Sample, seed: int) -> Tensor:
+def _transfer_pixels(sample: Sample, seed: int) -> Tensor:
     """Return pixels from all over the scene, from around each class's labels, and blends of them.
 
-    The second kind keeps a rare class in the lesson. The third fills the gaps between the kinds of
-    cover, where the next scene may have pixels.
+    The second kind keeps a rare class in the transfer set. The third fills the gaps between the
+    kinds of cover, where the next scene may have pixels.
     """
     scene = sample.scene
     assert scene is not None
