@@ -24,7 +24,7 @@ from hsi_torch.io.atomic import atomic_file
 from hsi_torch.io.paths import find_paths
 from hsi_torch.models.classifier import Classifier
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KEY = "hsi_torch"
 _SCENE = "scene_profile/"  # No name in a `state_dict` has a slash.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from operator import attrgetter
 from typing import Any
 
 import torch
@@ -16,6 +17,7 @@ from hsi_torch.errors import InputError, check_choice
 from hsi_torch.features.spatial.step import SpatialTransform, check_image
 from hsi_torch.features.transform import Transform
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.models.legacy import format_2
 from hsi_torch.models.novelty.novelty import Novelty
 from hsi_torch.models.smoothing.smoother import Smoother
 from hsi_torch.samples.sample import Sample
@@ -40,13 +42,16 @@ class Pipeline(Classifier):
 
     Attributes:
         kept: The numbers of the bands that are used.
-        sharpness: That factor, if there is one.
+        inverse_temperature: That factor, if there is one.
         novelty: After a fit to a scene, a module that maps pixels to how unlike the training
             pixels they are, from 0 to 1. It looks no further than the pipeline. Otherwise None.
     """
 
     kept: Tensor
-    sharpness: Tensor | None
+    inverse_temperature: Tensor | None
+
+    _upgrade = staticmethod(format_2.calibrated)
+    sharpness = property(attrgetter("inverse_temperature"), doc="Its earlier name.")
 
     def __init__(
         self,
@@ -62,7 +67,7 @@ class Pipeline(Classifier):
         self.classifier = build(classifier, Classifier)
         self.smoothing: Any = build_all(smoothing, Smoother)
         self.novelty: Novelty | None = None
-        self.declare("kept", "sharpness")
+        self.declare("kept", "inverse_temperature")
         if self.classifier.spatial:
             raise InputError("A spatial model cannot be the classifier of another pipeline.")
 
@@ -189,7 +194,7 @@ class Pipeline(Classifier):
         for step in self.smoothing:
             step.fit_sample(features, self.classifier)
         if self.calibrate and not self.smoothing:
-            self.sharpness = _held_out_inverse_temperature(self.classifier, features)
+            self.inverse_temperature = _held_out_inverse_temperature(self.classifier, features)
 
     def _predict(self, x: Tensor) -> Tensor:
         if not self.features:  # the classifier's own fast path can take the stored dtype
@@ -202,9 +207,9 @@ class Pipeline(Classifier):
     def _smooth(self, log_posteriors: Tensor, features: Tensor) -> Tensor:
         for step in self.smoothing:
             log_posteriors = step(log_posteriors, as_float(features))
-        if self.sharpness is None:
+        if self.inverse_temperature is None:
             return log_posteriors
-        return (self.sharpness.to(log_posteriors.dtype) * log_posteriors).log_softmax(-1)
+        return (self.inverse_temperature.to(log_posteriors.dtype) * log_posteriors).log_softmax(-1)
 
     def _checked(self, x: Any) -> Tensor:
         pixels = super()._checked(x)

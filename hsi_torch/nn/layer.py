@@ -53,7 +53,7 @@ def bare_classifier(model: Any) -> Any:
         "leaves out bands": len(model.kept) < model.bands,
         "has features": len(model.features) > 0,
         "smooths": len(model.smoothing) > 0,
-        "is calibrated": model.sharpness is not None,
+        "is calibrated": model.inverse_temperature is not None,
     }
     if found := [step for step, present in steps.items() if present]:
         raise InputError(

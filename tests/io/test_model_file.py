@@ -52,7 +52,7 @@ def test_what_is_not_a_model_is_refused_with_its_cause(path):
         (safetensors.torch.save(weights), "not an hsi_torch model"),
         (safetensors.torch.save(weights, {"hsi_torch": "[" * 100_000}), "damaged"),
         (
-            safetensors.torch.save(weights, {"hsi_torch": json.dumps({"format": 3})}),
+            safetensors.torch.save(weights, {"hsi_torch": json.dumps({"format": 4})}),
             "newer .* Upgrade",
         ),
     ]:

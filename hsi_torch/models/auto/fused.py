@@ -59,7 +59,9 @@ class Fused:
     def _settings(self) -> tuple[int, int, float, float]:
         model, levels = self.model, self.surroundings.levels if self.surroundings else []
         smoothing = (len(model.smoothing[0].strides), FLOOR) if model.smoothing else (0, 0.0)
-        inverse_temperature = 1.0 if model.sharpness is None else float(model.sharpness)
+        inverse_temperature = (
+            1.0 if model.inverse_temperature is None else float(model.inverse_temperature)
+        )
         return sum(1 << level for level in (0, *levels)), *smoothing, inverse_temperature
 
     def _view(self) -> Projected:

@@ -125,7 +125,7 @@ class AutoSpectral(Pipeline):
         kept = [each for each, share in zip(tried, weights.tolist(), strict=True) if share]
         features = self._equip(kept, weights[weights > 0].tolist(), outlook, context)
         if not self.after:
-            self.sharpness = validation.inverse_temperature(weights)
+            self.inverse_temperature = validation.inverse_temperature(weights)
             if context:
                 edges, level = outlook.edges_of(features.bands), smoothing_level(validation)
                 accuracies = validation.smoothed_accuracies()
@@ -152,7 +152,7 @@ class AutoSpectral(Pipeline):
         self.features = FittedParts(build_all(self.before, Transform))
         self.smoothing = FittedParts(build_all(self.after, Smoother))
         self.record: Any = FittedParts()
-        self.sharpness = None
+        self.inverse_temperature = None
 
     def _weigh(
         self, tried: list[Candidate], outlook: Outlook, smooths: bool

@@ -92,7 +92,7 @@ class Confident(Stage):
         for train, held in own.folds(_FOLDS, self.seed) if self.fitted else ():
             model = self.classifier.clone().fit_sample(own.select(train))
             index, scores = model.predict_with_scores(own.x[held])
-            offered = (index >= 0) & self.claimable[self.places[index]]
+            offered = (index >= 0) & self.claimable[self.class_indices[index]]
             odds.append(_log_odds(scores)[offered])
             gains.append(torch.where(index == own.index[held], 1, -self.error_cost)[offered])
         values, order = torch.cat(odds).sort(descending=True)

@@ -11,6 +11,7 @@ from hsi_torch.core.part import FittedParts, Part, Spec
 from hsi_torch.errors import InputError, suggest
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.committee.members import pixelwise
+from hsi_torch.models.legacy import format_2
 from hsi_torch.samples.sample import Sample
 
 NEVER = -1e4  # the log of a probability of zero, kept finite for the sake of gradients
@@ -27,16 +28,18 @@ class Stage(Part):
         classifier: Chooses among the stage's classes, if it has more than one.
 
     Attributes:
-        places: Those classes, as indices among the cascade's.
+        class_indices: Those classes, as indices among the cascade's.
     """
 
-    places: Tensor
+    class_indices: Tensor
+
+    _upgrade = staticmethod(format_2.stage)
 
     def __init__(self, classifier: Classifier | Spec = "gaussian") -> None:
         super().__init__()
         self.classifier = pixelwise(classifier)
         self.fitted: Any = FittedParts()
-        self.declare("places")
+        self.declare("class_indices")
 
     def fit(self, sample: Sample, open_classes: Tensor) -> Tensor:
         """Fit to the classes that earlier stages left open, a mask `(C,)`; return those left."""
@@ -56,20 +59,24 @@ class Stage(Part):
         return "all the rest"
 
     def _fit_classifier(self, sample: Sample, classes: Tensor) -> None:
-        self.places = classes.nonzero()[:, 0]
+        self.class_indices = classes.nonzero()[:, 0]
         own = sample.select(classes[sample.index])
-        needed = len(self.places) > 1
+        needed = len(self.class_indices) > 1
         self.fitted = FittedParts([self.classifier.clone().fit_sample(own)] if needed else [])
 
     def _log_posteriors(self, x: Tensor, classes: int) -> Tensor:
         own = self.fitted[0](x) if self.fitted else torch.zeros_like(x[:, :1])
-        return torch.full_like(x[:, :1], NEVER).repeat(1, classes).index_copy(1, self.places, own)
+        return (
+            torch.full_like(x[:, :1], NEVER)
+            .repeat(1, classes)
+            .index_copy(1, self.class_indices, own)
+        )
 
     def _answers(self, x: Tensor) -> Tensor:
         if not self.fitted:
-            return self.places.expand(len(x))
+            return self.class_indices.expand(len(x))
         index = self.fitted[0].predict_index(x)
-        return self.places[index].where(index >= 0, -1)
+        return self.class_indices[index].where(index >= 0, -1)
 
 
 def listed_classes(classes: Classes) -> list[int | str] | None:

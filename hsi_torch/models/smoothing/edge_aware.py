@@ -1,6 +1,7 @@
 """Edge-aware smoothing of any classifier's posteriors, as strong as the data asks for."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import Self
 
 import torch
@@ -12,6 +13,7 @@ from hsi_torch.errors import NotFittedError, check_number
 from hsi_torch.features.spatial.edges import MOST_LEVELS, Edges, Links, reach, spread
 from hsi_torch.features.spatial.step import check_image
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.models.legacy import format_2
 from hsi_torch.models.smoothing.smoother import Smoother
 from hsi_torch.samples.sample import Sample
 from hsi_torch.samples.thinning import thinned
@@ -46,8 +48,11 @@ class EdgeAware(Smoother):
     """
 
     strides: Tensor
-    sharpness: Tensor
+    inverse_temperature: Tensor
     accuracies: Tensor
+
+    _upgrade = staticmethod(format_2.calibrated)
+    sharpness = property(attrgetter("inverse_temperature"), doc="Its earlier name.")
 
     def __init__(
         self, levels: int = 3, folds: int = 3, edges: Edges | Spec = "edges", seed: int = 0
@@ -57,7 +62,7 @@ class EdgeAware(Smoother):
         check_number("folds", folds, least=2 if folds else 0, whole=True)
         check_number("seed", seed, whole=True)
         self.levels, self.folds, self.edges, self.seed = levels, folds, build(edges, Edges), seed
-        self.declare("strides", "sharpness", "accuracies")
+        self.declare("strides", "inverse_temperature", "accuracies")
 
     @property
     def halo(self) -> int:
@@ -66,7 +71,11 @@ class EdgeAware(Smoother):
     @torch.no_grad()
     def fit_sample(self, sample: Sample, classifier: Classifier) -> Self:
         self.edges.fit_sample(sample)
-        level, self.sharpness, self.accuracies = self.levels, sample.x.new_ones(()), sample.x[:0, 0]
+        level, self.inverse_temperature, self.accuracies = (
+            self.levels,
+            sample.x.new_ones(()),
+            sample.x[:0, 0],
+        )
         if self.folds:
             level = self._choose(sample, classifier)
         self.strides = 2 ** torch.arange(level, device=sample.x.device)
@@ -77,7 +86,7 @@ class EdgeAware(Smoother):
         """Return one that is fitted, for a model that has its edges and has made the choice."""
         smoother = cls(max(level, 1), 0, edges)
         smoother.strides = 2 ** torch.arange(level, device=accuracies.device)
-        smoother.sharpness, smoother.accuracies = accuracies.new_ones(()), accuracies
+        smoother.inverse_temperature, smoother.accuracies = accuracies.new_ones(()), accuracies
         return smoother
 
     def forward(self, log_posteriors: Tensor, features: Tensor) -> Tensor:
@@ -89,7 +98,7 @@ class EdgeAware(Smoother):
         posteriors = log_posteriors.exp()
         if len(self.strides):
             *_, posteriors = spread(posteriors, self.edges(features), len(self.strides))
-        return (self.sharpness.to(posteriors.dtype) * _log(posteriors)).log_softmax(-1)
+        return (self.inverse_temperature.to(posteriors.dtype) * _log(posteriors)).log_softmax(-1)
 
     def _choose(self, sample: Sample, classifier: Classifier) -> int:
         sample = thinned(sample, _TRIAL_PIXELS, self.seed)
@@ -105,7 +114,7 @@ class EdgeAware(Smoother):
         self.accuracies = (scores.argmax(-1) == truth[:, None]).double().mean(0)
         if self.accuracies[best] <= self.accuracies[0] or not clearly_less(losses[best], losses[0]):
             best = 0
-        self.sharpness = matched_inverse_temperature(by_level[best], truth)
+        self.inverse_temperature = matched_inverse_temperature(by_level[best], truth)
         return best
 
     def _held_out(self, sample: Sample, classifier: Classifier) -> Iterator[tuple[Tensor, Tensor]]:

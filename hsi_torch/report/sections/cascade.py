@@ -87,6 +87,6 @@ def density_plot(cascade: Cascade, key: Legend) -> Plot:
 
 
 def _classes(stage: Stage, cascade: Cascade, key: Legend) -> str:
-    codes = cascade.classes[getattr(stage, "claimable", stage.places)].tolist()
+    codes = cascade.classes[getattr(stage, "claimable", stage.class_indices)].tolist()
     named = ", ".join(key.names[code] for code in codes)
     return named if len(codes) <= _MOST_NAMED else f"{len(codes)} classes"
