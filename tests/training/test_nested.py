@@ -60,7 +60,9 @@ def test_the_watch_notices_the_plain_loop(steps):
 def test_no_code_but_the_plain_loop_takes_a_step():
     sources = Path(hsi.__file__).parent.rglob("*.py")
     stepping = re.compile(r"^(?!\s*>>>).*\.(step|backward)\(", re.M)
-    assert [p.name for p in sources if stepping.search(p.read_text("utf-8"))] == ["descent.py"]
+    assert [p.name for p in sources if stepping.search(p.read_text("utf-8"))] == [
+        "gradient_training.py"
+    ]
 
 
 def test_each_nested_fit_has_a_log_and_a_checkpoint(tmp_path, steps):

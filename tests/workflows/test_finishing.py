@@ -15,7 +15,7 @@ import hsi_torch as hsi
 from hsi_torch.cli.predict import main as predict
 from hsi_torch.core.legend import Legend
 from hsi_torch.inference.postprocessing import sieve as sieving
-from hsi_torch.io.maps import held
+from hsi_torch.io.maps import computed
 from tests.rasters import UTM, read_raster, snapshot, write_tiff
 from tests.synthetic import scene
 
@@ -38,8 +38,8 @@ def found(model, tmp_path):
 
 @pytest.fixture
 def as_if_large(monkeypatch):
-    monkeypatch.setattr(held, "_IN_MEMORY", 0)
-    monkeypatch.setattr(held, "_STRIP", 3 * 40)
+    monkeypatch.setattr(computed, "_IN_MEMORY", 0)
+    monkeypatch.setattr(computed, "_STRIP", 3 * 40)
     monkeypatch.setattr(sieving, "_SIDE", 7)
 
 

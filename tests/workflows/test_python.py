@@ -19,7 +19,7 @@ import hsi_torch as hsi
 from hsi_torch.cli.evaluate import main as evaluate
 from hsi_torch.cli.predict import main as predict
 from hsi_torch.cli.train import main as train
-from hsi_torch.io.maps import held
+from hsi_torch.io.maps import computed
 from tests.cli.runs import Steps
 from tests.rasters import UTM, read_raster, snapshot, write_envi, write_tiff
 from tests.synthetic import scene, spectra
@@ -149,7 +149,7 @@ def test_a_maps_layers_are_the_models_answers_and_outlast_a_new_fit():
 def test_a_large_map_is_not_kept_in_memory_and_is_the_same(run, tmp_path, monkeypatch):
     image = write_envi(tmp_path / "x.img", np.tile(PIXELS, (25, 25, 1)))
     hsi.classify(run, image).save(tmp_path / "held.npy")
-    monkeypatch.setattr(held, "_IN_MEMORY", 10_000)
+    monkeypatch.setattr(computed, "_IN_MEMORY", 10_000)
     tracemalloc.start()
     found = hsi.classify(run, image, memory_mb=1)
     found.save(tmp_path / "streamed.npy")

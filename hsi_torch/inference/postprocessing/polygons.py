@@ -38,7 +38,7 @@ def outlines(classes: ComputedRaster) -> Iterator[Batch]:
     assert classes.layout.legend is not None
     names, grid = classes.layout.legend.names, classes.grid
     codes, titles = np.array(list(names)), np.array(list(names.values()), object)
-    area, class_index = pixel_hectares(grid), grid.transform or _AS_QGIS_SHOWS
+    area, place = pixel_hectares(grid), grid.transform or _AS_QGIS_SHOWS
     for patches in _finished_patches(classes, codes):
         polygons = np.array([_joined(patch.pieces) for patch in patches], object)
         indices, pixels = (
@@ -56,7 +56,7 @@ def outlines(classes: ComputedRaster) -> Iterator[Batch]:
         elif area is not None:
             fields["hectares"] = pixels * area
         yield (
-            shapely.transform(polygons, lambda at: np.column_stack(class_index @ tuple(at.T))),
+            shapely.transform(polygons, lambda at: np.column_stack(place @ tuple(at.T))),
             fields,
         )
 

@@ -112,7 +112,7 @@ def test_the_report_says_what_was_chosen(model):
     results = Results("t", [Trial(None, Sites.from_codes(codes), codes)], model=model)
     sections = {section.title: section for section in model_sections(results)}
     shares = {row[0]: row[2] for row in sections["What the model chose"].body[1].cells}
-    share = shares["Linear, on runs of bands and their means up to 1 pixel away"]
+    share = shares["Linear, on binned bands and their means up to 1 pixel away"]
     assert share == f"{100 * model.record[0].shares[1]:.0f}"
     assert "32 units" in sections["What makes the map"].body[0]
     assert f"{model.smoothing[0].halo} (in use)" in dict(sections["Smoothing"].body[1].cells)

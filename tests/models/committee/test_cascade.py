@@ -54,9 +54,9 @@ def test_with_nothing_given_it_claims_the_longest_pure_tail_and_keeps_no_class()
     model = fit("threshold")
     assert model.stages[0].rule().startswith("feature 0 > 2")
     assert model.tally[0].tolist() == [40, 40]
-    assert len(model.last.places) == 5
-    assert len(fit(CLOUD | {"cut": 285}).last.places) == 5
-    assert len(fit(CLOUD | {"exclusive": False}).last.places) == 5
+    assert len(model.last.class_indices) == 5
+    assert len(fit(CLOUD | {"cut": 285}).last.class_indices) == 5
+    assert len(fit(CLOUD | {"exclusive": False}).last.class_indices) == 5
 
 
 def test_a_classifier_claims_its_classes_when_it_is_sure():
@@ -66,7 +66,7 @@ def test_a_classifier_claims_its_classes_when_it_is_sure():
         model = fit({"kind": "confident", "classes": ["sea", "land"], "confidence": confidence})
         expected = ((place == 1) | (place == 3)) & (posterior >= confidence)
         assert torch.equal(model.route(x)[0] == 0, expected)
-        assert len(model.last.places) == left
+        assert len(model.last.class_indices) == left
 
 
 def test_a_fitted_confidence_claims_fewer_pixels_the_dearer_errors_are():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from hsi_torch.models import descent
+from hsi_torch.models import gradient_training
 from hsi_torch.models.committee.committee import Committee
 from hsi_torch.models.neural.mlp import MLP
 from hsi_torch.models.pipeline import make_model
@@ -42,7 +42,7 @@ def test_a_fold_model_shares_its_members_luck_with_the_bands():
 )
 def test_folds_share_the_batch_only_where_that_is_sound(settings, fits):
     runs = []
-    with descent.training_by(lambda *given: runs.append(given)):
+    with gradient_training.training_by(lambda *given: runs.append(given)):
         committee(NETWORK | settings, batch_folds=True).fit(X, Y)
     assert len(runs) == fits
 
