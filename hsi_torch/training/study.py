@@ -25,12 +25,14 @@ class Study:
     Attributes:
         tested: The model of the first trial, which took `seconds` to fit.
         final: The same, or with `refit` one that has seen all the labels.
+        random_split: Whether the test pixels were drawn one by one from among the labelled.
     """
 
     tested: Pipeline
     final: Pipeline
     trials: list[Trial]
     seconds: float
+    random_split: bool
 
 
 def study(
@@ -58,10 +60,11 @@ def study(
     started = time.perf_counter()
     tested = final = fit(pairs[0][0], "trial-0")
     seconds, device, trials = time.perf_counter() - started, tested.centre.device, []
+    random_split = config["split"]["kind"] == "random" and not data.reserved.any()
     for number, (train, test) in enumerate(pairs):
         model = fit(train, f"trial-{number}") if number else tested
         trial = score_model(model, data, test, config["trainer"], logger, train)
-        if config["split"]["kind"] == "random" and not data.reserved.any():
+        if random_split:
             # Pixels that were drawn one by one are independent samples of the labelled ground.
             trial = replace(trial, test=replace(trial.test, regions=test))
         trials.append(trial)
@@ -70,4 +73,4 @@ def study(
     if is_narrated() and torch.distributed.is_available() and torch.distributed.is_initialized():
         # A command's first rank maps and reports alone. A user's script may train again.
         torch.distributed.destroy_process_group()
-    return Study(tested.to(device), final.to(device), trials, seconds)
+    return Study(tested.to(device), final.to(device), trials, seconds, random_split)

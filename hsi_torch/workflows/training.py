@@ -76,7 +76,7 @@ def train_as_configured(config: Config) -> Run:
             warnings,
             as_recorded(config),
             dependence=band_dependence(done.final, data.cubes, data.x, data.profile.spectrum()),
-            random_split=config["split"]["kind"] == "random" and not data.reserved.any(),
+            random_split=done.random_split,
         )
         run = Run(done.final.cpu(), maps, results, data.paths, logs)
         for found in maps if not out and is_first_rank() else ():
