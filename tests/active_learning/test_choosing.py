@@ -7,7 +7,6 @@ import torch
 from scipy import ndimage
 
 import hsi_torch as hsi
-from hsi_torch.active_learning import facility_location
 from hsi_torch.active_learning.choosing import choose
 from hsi_torch.active_learning.facility_location import facility_location
 from hsi_torch.active_learning.uncertainty import Candidates, UncertaintySampler
@@ -74,7 +73,7 @@ def test_points_lie_where_the_ground_is_more_even(shared_data, monkeypatch):
         return contrast[points.rows, points.cols].mean()
 
     ours = usual_contrast()
-    monkeypatch.setattr(facility_location, "_IMPURE", 1e6)
+    monkeypatch.setattr("hsi_torch.active_learning.facility_location._IMPURE", 1e6)
     print(ours, usual_contrast(), contrast.mean())
     assert ours < 0.85 * usual_contrast()
 
