@@ -10,24 +10,11 @@ from hsi_torch.core.pixels import as_float, has_data
 from hsi_torch.data.inputs import Inputs, cut_patches
 from hsi_torch.errors import InputError
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.models.networks.learner import check_scores, middle_scores
 from hsi_torch.samples.sample import Sample
 
 _WIDTH = 256  # a guess at the values that a network holds for each pixel of its input
 _CHUNK_VALUES = 2**23
-
-
-def middle_scores(scores: Tensor) -> Tensor:
-    """Return a network's scores `(N, C)`; of an image `(N, C, h, w)`, its middle pixel's."""
-    return scores[..., scores.shape[2] // 2, scores.shape[3] // 2] if scores.ndim == 4 else scores
-
-
-def check_scores(scores: Tensor, classes: int) -> None:
-    """Refuse what is not one score for each class."""
-    if scores.shape[1:] != (classes,):
-        raise InputError(
-            f"The labels have {classes} classes, so the network must give scores (N, {classes}), "
-            f"or an image (N, {classes}, h, w) of them. It gave {tuple(scores.shape[1:])} a pixel."
-        )
 
 
 class NetworkClassifier(Classifier):

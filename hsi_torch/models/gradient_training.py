@@ -63,6 +63,10 @@ class Learner(nn.Module):
         """Return the mean loss over the rows of a batch."""
         raise NotImplementedError
 
+    def figures(self, *batch: Tensor) -> dict[str, Tensor]:
+        """Return the `loss`, and any other means over the rows that a log should show."""
+        return {"loss": self.loss(*batch)}
+
     def held_out_loss(self, *held_out: Tensor) -> Tensor:
         """Return one figure to minimise; or `(M,)`, if every parameter is a stack of M members."""
         return self.loss(*held_out)

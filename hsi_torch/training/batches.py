@@ -5,7 +5,7 @@ some pixels twice. Here each rank takes every n-th pixel of each batch, so all r
 number of batches, though some may be empty.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from lightning import Trainer
 from torch import Tensor
 
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.models.gradient_training import Schedule
+from hsi_torch.models.gradient_training import Learner, Schedule
 from hsi_torch.samples.sample import Sample
 
 _BATCH = 8192
@@ -48,12 +48,12 @@ def own(rows: Tensor, trainer: Trainer) -> Tensor:
     return rows[trainer.global_rank :: trainer.world_size]
 
 
-def scheduled(schedule: Schedule, trainer: Trainer) -> Batches:
+def scheduled(learner: Learner, schedule: Schedule, trainer: Trainer) -> Batches:
     """Return the batches of a gradient fit, whole: a rank takes its share after the noise."""
 
-    def epoch() -> Iterator[list[Tensor]]:
+    def epoch() -> Iterator[Sequence[Tensor]]:
         for rows in schedule.batches(trainer.current_epoch):
-            yield [tensor[rows] for tensor in schedule.train]
+            yield learner.perturbed(*(tensor[rows] for tensor in schedule.train))
 
     return Batches(epoch, len(schedule.batches(0)))
 

@@ -1,4 +1,4 @@
-"""What happens between epochs: annealing, early stopping, and the progress bar."""
+"""What happens between epochs: early stopping, and the progress bar."""
 
 from copy import deepcopy
 from typing import Any
@@ -7,27 +7,6 @@ from lightning import Callback, Trainer
 from lightning.pytorch.callbacks import RichProgressBar
 
 from hsi_torch.models.gradient_training import BestEpoch
-
-
-class Annealing(Callback):
-    """Lets the model lower its temperature or its learning rate before each epoch."""
-
-    def __init__(self) -> None:
-        self.annealed = False
-
-    def on_train_epoch_start(self, trainer: Trainer, pl_module: Any) -> None:
-        self._anneal(trainer, pl_module, trainer.current_epoch)
-
-    def on_fit_end(self, trainer: Trainer, pl_module: Any) -> None:
-        if trainer.current_epoch and not self.annealed:
-            # It was resumed after its last epoch, and lacks what `anneal` sets outside its state.
-            state = deepcopy(pl_module.learner.state_dict())
-            self._anneal(trainer, pl_module, trainer.current_epoch - 1)
-            pl_module.learner.load_state_dict(state)
-
-    def _anneal(self, trainer: Trainer, pl_module: Any, epoch: int) -> None:
-        pl_module.learner.anneal(trainer.optimizers[0], epoch / pl_module.schedule.epochs)
-        self.annealed = True
 
 
 class KeepBestEpoch(Callback):

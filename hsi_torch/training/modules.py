@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 import torch
-from lightning import Callback, LightningModule
+from lightning import LightningModule
 from torch import Tensor, nn
 from torchmetrics import MeanMetric
 
@@ -14,13 +15,13 @@ from hsi_torch.core.display import showing_progress
 from hsi_torch.core.progress import report
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.models.gradient_training import GradientClassifier, Learner, Schedule
+from hsi_torch.models.gradient_training import GradientClassifier, Learner
 from hsi_torch.models.novelty.confidence import confidence_of, novelty_of
 from hsi_torch.models.pipeline import Pipeline
 from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.moments import Moments
 from hsi_torch.training.batches import Batches, TestBatch, for_testing, in_order, own, scheduled
-from hsi_torch.training.callbacks import Annealing, KeepBestEpoch
+from hsi_torch.training.callbacks import KeepBestEpoch
 from hsi_torch.training.states import Predictions, RunningMoments
 
 _EACH_EPOCH: dict[str, Any] = {
@@ -59,10 +60,17 @@ class Tester(LightningModule):
 
 
 class GradientTraining(LightningModule):
-    """Takes the steps of `train_by_gradient`, with each batch's rows shared among the ranks."""
+    """Takes a learner's steps: every gradient fit under Lightning is one of these.
 
-    model: Any
-    schedule: Schedule
+    With a schedule it makes the batches, and shares each one's rows among the ranks. Without one
+    the `Trainer` brings the data, and a subclass says when to anneal and to log.
+    """
+
+    def __init__(self, learner: Learner | None = None, schedule: Any = None) -> None:
+        super().__init__()
+        self.model: Any = learner
+        self.schedule = schedule
+        self._seen: dict[int, dict[str, Tensor]] = {}
 
     @property
     def learner(self) -> Learner:
@@ -70,49 +78,51 @@ class GradientTraining(LightningModule):
 
     @property
     def epoch_is_whole(self) -> bool:
-        return len(self._losses) == self.trainer.num_training_batches
+        return len(self._seen) == self.trainer.num_training_batches
 
-    def configure_callbacks(self) -> list[Callback]:
-        return [Annealing(), KeepBestEpoch()]
+    def configure_callbacks(self) -> Any:
+        return [KeepBestEpoch()]
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
+    def configure_optimizers(self) -> Any:
         return self.learner.optimizer(self.schedule)
 
-    def train_dataloader(self) -> Batches:
-        return scheduled(self.schedule, self.trainer)
+    def train_dataloader(self) -> Any:
+        if self.schedule:
+            return scheduled(self.learner, self.schedule, self.trainer)
+        return super().train_dataloader()
 
     def on_train_epoch_start(self) -> None:
-        self._losses: dict[int, Tensor] = {}
-        report(self.learner.activity, self.trainer.current_epoch, self.schedule.epochs)
+        if self.schedule:
+            self._seen = {}
+            self._anneal(self.current_epoch / self.schedule.epochs)
+            report(self.learner.activity, self.current_epoch, self.schedule.epochs)
 
-    def on_train_batch_start(self, batch: list[Tensor], batch_idx: int) -> None:
-        # Not in the step, which an optimizer such as L-BFGS repeats.
-        self._batch = self.learner.perturbed(*batch)
+    def training_step(self, batch: Sequence[Tensor], batch_idx: int = 0) -> Tensor:
+        share, weight = batch, 1.0
+        # Of a smaller batch every rank takes all, since batch normalisation needs two rows.
+        if self.schedule and 2 < 2 * self.trainer.world_size <= len(batch[0]):
+            share = [own(tensor, self.trainer) for tensor in batch]
+            weight = len(share[0]) * self.trainer.world_size / len(batch[0])  # for the ranks' mean
+        figures = {name: weight * value for name, value in self.learner.figures(*share).items()}
+        self._record("train", figures, batch, batch_idx)
+        return figures["loss"]
 
-    def training_step(self, batch: list[Tensor], batch_idx: int) -> Tensor:
-        loss = self._own_loss(self._batch)
-        self._losses[batch_idx] = loss.detach()
+    def on_fit_end(self) -> None:
+        if self.schedule and self.current_epoch and not self._seen:
+            # It was resumed after its last epoch, and lacks what `anneal` sets outside its state.
+            state = deepcopy(self.learner.state_dict())
+            self._anneal((self.current_epoch - 1) / self.schedule.epochs)
+            self.learner.load_state_dict(state)
+
+    def _anneal(self, progress: float) -> None:
+        self.learner.anneal(self.trainer.optimizers[0], progress)
+
+    def _record(self, stage: str, figures: dict[str, Tensor], batch: Any, number: int) -> None:
+        self._seen[number] = {name: value.detach() for name, value in figures.items()}
         # Once an epoch, since to log takes about as long as a small network's step.
-        if self.epoch_is_whole:
-            mean = torch.stack(list(self._losses.values())).mean()
-            self.log("train/loss", mean, prog_bar=True, **_EACH_EPOCH)
-        return loss
-
-    def _own_loss(self, whole: Sequence[Tensor]) -> Tensor:
-        if self.trainer.world_size == 1:
-            return self.learner.loss(*whole)
-        share = [own(tensor, self.trainer) for tensor in whole]
-        # Weighted so that the ranks' mean is the batch's. A rank with no rows still needs a graph.
-        weight = len(share[0]) * self.trainer.world_size / len(whole[0])
-        return weight * self.learner.loss(*(share if weight else whole))
-
-
-class NestedFit(GradientTraining):
-    """A gradient fit inside the fit of a model."""
-
-    def __init__(self, learner: Learner, schedule: Schedule) -> None:
-        super().__init__()
-        self.model, self.schedule = learner, schedule
+        for name in figures if self.epoch_is_whole else ():
+            mean = torch.stack([seen[name] for seen in self._seen.values()]).mean()
+            self.log(f"{stage}/{name}", mean, prog_bar=True, **_EACH_EPOCH)
 
 
 class PipelineFit(LightningModule):
@@ -140,6 +150,7 @@ class PipelineFit(LightningModule):
             self._start()
 
     def on_fit_end(self) -> None:
+        super().on_fit_end()
         # Lightning skips `on_train_end` if it resumes after the last epoch. By this hook it has
         # moved the model to the CPU.
         self.model.to(self.trainer.strategy.root_device)

@@ -13,7 +13,7 @@ from lightning.pytorch.loggers import Logger
 
 from hsi_torch.models.gradient_training import Learner, Schedule
 from hsi_torch.training.checkpoints import Checkpoints, Saving
-from hsi_torch.training.modules import NestedFit
+from hsi_torch.training.modules import GradientTraining
 from hsi_torch.training.trainer import logger_within, lone_trainer, without_advice
 
 
@@ -40,7 +40,7 @@ class NestedFits:
         start, device = kept.starting_point() if kept else None, next(learner.parameters()).device
         with without_advice():
             trainer = lone_trainer(device, schedule.epochs, self._logger(name), saving)
-            trainer.fit(NestedFit(learner, schedule), ckpt_path=start, weights_only=True)
+            trainer.fit(GradientTraining(learner, schedule), ckpt_path=start, weights_only=True)
         learner.to(device)  # Lightning leaves it on the CPU
 
     def _logger(self, name: str) -> Logger | None:

@@ -3,19 +3,18 @@
 import math
 from typing import Any
 
-import torch
-from lightning import LightningModule
 from torch import Tensor, nn
 from torch.utils.data import Subset
 
 from hsi_torch.data.inputs import Inputs
-from hsi_torch.data.network import NetworkClassifier, check_scores, middle_scores
+from hsi_torch.data.network import NetworkClassifier
 from hsi_torch.errors import InputError, NotFittedError, check_number
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.nn import SoftBHC
+from hsi_torch.models.networks.learner import NetworkLearner, check_scores, middle_scores
+from hsi_torch.training.modules import GradientTraining
 
 
-class ClassificationTask(LightningModule):
+class ClassificationTask(GradientTraining, NetworkLearner):
     """Trains a network by cross-entropy, and cools each `SoftBHC` in it from first step to last.
 
     It logs `loss` and `accuracy` under `train/`, `val/` and `test/`. Its `state_dict` also holds
@@ -42,6 +41,10 @@ class ClassificationTask(LightningModule):
         self.network = network
         self.inputs: Inputs | None = None
 
+    @property
+    def learner(self) -> NetworkLearner:
+        return self
+
     def forward(self, x: Tensor) -> Tensor:
         """Return log-posteriors `(N, C)`."""
         return middle_scores(self.network(x)).log_softmax(-1)
@@ -55,20 +58,17 @@ class ClassificationTask(LightningModule):
             )
         return NetworkClassifier(self.network, self.inputs)
 
-    def configure_optimizers(self) -> Any:
-        rate, decay = self.hparams["learning_rate"], self.hparams["weight_decay"]
-        return torch.optim.AdamW(self.parameters(), rate, weight_decay=decay)
+    def configure_callbacks(self) -> Any:
+        return []  # when to stop is for the user's Trainer to say
 
     def on_train_start(self) -> None:
         self.inputs = _inputs_of(self.trainer.train_dataloader)
-        self._trees = [layer for layer in self.modules() if isinstance(layer, SoftBHC)]
         self._steps = self.trainer.estimated_stepping_batches
-        if self._trees and not 0 < self._steps < math.inf:
+        if self.trees and not 0 < self._steps < math.inf:
             raise InputError("A SoftBHC cools until the last step. Set max_epochs or max_steps.")
 
     def on_train_batch_start(self, batch: Any, batch_idx: int) -> None:
-        for tree in self._trees:
-            tree.cool(min(self.global_step / max(self._steps - 1, 1), 1))
+        self._anneal(min(self.global_step / max(self._steps - 1, 1), 1))
 
     def on_validation_start(self) -> None:
         if self.trainer.sanity_checking:  # which comes before `on_train_start`
@@ -79,14 +79,11 @@ class ClassificationTask(LightningModule):
     def on_test_start(self) -> None:
         self._check_inputs(self.trainer.test_dataloaders)
 
-    def training_step(self, batch: tuple[Tensor, Tensor]) -> Tensor:
-        return self._step("train", *batch)
-
     def validation_step(self, batch: tuple[Tensor, Tensor]) -> None:
-        self._step("val", *batch)
+        self._record("val", self.figures(*batch), batch)
 
     def test_step(self, batch: tuple[Tensor, Tensor]) -> None:
-        self._step("test", *batch)
+        self._record("test", self.figures(*batch), batch)
 
     def predict_step(self, batch: tuple[Tensor, Tensor]) -> Tensor:
         return self(batch[0])
@@ -97,15 +94,15 @@ class ClassificationTask(LightningModule):
     def set_extra_state(self, state: dict[str, Any]) -> None:
         self.inputs = Inputs.from_state(state) if state else None
 
-    def _step(self, stage: str, x: Tensor, index: Tensor) -> Tensor:
-        scores = self(x)
+    def _batch_scores(self, *batch: Tensor) -> Tensor:
+        scores = self(batch[0])
         if self.inputs:
             check_scores(scores, len(self.inputs.steps.classes))
-        loss = nn.functional.nll_loss(scores, index)
-        right = (scores.argmax(1) == index).float().mean()
-        figures = {f"{stage}/loss": loss, f"{stage}/accuracy": right}
-        self.log_dict(figures, on_step=False, on_epoch=True, sync_dist=True, batch_size=len(x))
-        return loss
+        return scores
+
+    def _record(self, stage: str, figures: dict[str, Tensor], batch: Any, number: int = 0) -> None:
+        named = {f"{stage}/{name}": value for name, value in figures.items()}
+        self.log_dict(named, on_step=False, on_epoch=True, sync_dist=True, batch_size=len(batch[0]))
 
     def _check_inputs(self, loader: Any) -> None:
         given = _inputs_of(loader)
