@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hsi_torch import nn as nn
+    from hsi_torch.core.registry import register as register
     from hsi_torch.data.scenes import fit_scene as fit_scene
     from hsi_torch.errors import InputError as InputError
     from hsi_torch.errors import InputWarning as InputWarning
@@ -25,12 +26,14 @@ if TYPE_CHECKING:
     from hsi_torch.features.select import Select as Select
     from hsi_torch.features.spatial.surroundings import Surroundings as Surroundings
     from hsi_torch.features.spatial.texture import Texture as Texture
+    from hsi_torch.features.transform import Transform as Transform
     from hsi_torch.inference.mapping import predict_cube as predict_cube
     from hsi_torch.io.cubes import open_cube as open_cube
     from hsi_torch.io.model_file import load as load
     from hsi_torch.io.model_file import save as save
     from hsi_torch.models.auto.model import Auto as Auto
     from hsi_torch.models.auto.model import AutoSpectral as AutoSpectral
+    from hsi_torch.models.classifier import Classifier as Classifier
     from hsi_torch.models.codes.classifier import CodeClassifier as CodeClassifier
     from hsi_torch.models.codes.pairwise import PairwiseClassifier as PairwiseClassifier
     from hsi_torch.models.committee.boosting import BoostedVote as BoostedVote
@@ -80,7 +83,11 @@ _HOMES = {
     "make_model": "models.pipeline",
     "open_cube": "io.cubes",
     "predict_cube": "inference.mapping",
+    "register": "core.registry",
     "save": "io.model_file",
+    # To subclass
+    "Classifier": "models.classifier",
+    "Transform": "features.transform",
     # Classifiers
     "Auto": "models.auto.model",
     "AutoSpectral": "models.auto.model",

@@ -1,21 +1,35 @@
 """The base of every module: settings that describe it, and tensors that `fit` gives it.
 
 A *spec* is a part's settings as plain data, `{"kind": "pca", "components": 10}`, with the specs
-of any parts among them. It is what a YAML config and a model file both hold.
+of any parts among them. It is what a YAML config and a model file both hold. A class that has no
+registered name is given by `_target_` in place of `kind`: see `core/modules.py`.
 """
 
 import inspect
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Self, TypeVar
+from copy import deepcopy
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.instances import arguments_of
 from hsi_torch.core.lists import listed
+from hsi_torch.core.modules import (
+    SpecOf,
+    called,
+    described,
+    maker_of,
+    name_spec,
+    revived,
+    undescribed,
+    vetted,
+)
 from hsi_torch.core.precision import FullPrecision, check_unrounded
-from hsi_torch.core.registry import class_named, name_of
+from hsi_torch.core.registry import name_of
+from hsi_torch.core.trust import reading_stored
 from hsi_torch.errors import InputError, suggest
 
 Spec = str | Mapping[str, Any]
@@ -29,7 +43,13 @@ class Part(FullPrecision):
     that it learns in buffers and parameters, which it declares empty with `declare`.
 
     It may also hold layers of `hsi_torch.nn`, which `_make_layers` then makes for loading.
+
+    Attributes:
+        adopts_modules_as: On a role, such as `Transform`: the kind of part that wraps a plain torch
+            module which is given in that role. The module is its first argument.
     """
+
+    adopts_modules_as: ClassVar[str | None] = None
 
     def declare(self, *buffers: str, parameters: Sequence[str] = ()) -> None:
         """Name the tensors that `fit` will assign. They are `None` until then."""
@@ -40,15 +60,34 @@ class Part(FullPrecision):
 
     def settings(self) -> dict[str, Any]:
         """Return the constructor's arguments."""
-        return {name: getattr(self, name) for name in _arguments(type(self))}
+        names = arguments_of(type(self))
+        for name in (name for name in names if not hasattr(self, name)):
+            raise InputError(
+                f"{type(self).__name__} must keep each argument of its constructor, so that it "
+                f"can be copied and saved. Add self.{name} = {name}."
+            )
+        return {name: getattr(self, name) for name in names}
 
     def spec(self) -> dict[str, Any]:
-        """Return the settings as plain data, from which `build` makes an unfitted copy."""
-        return {"kind": name_of(type(self)), **_walk(self.settings(), Part.spec)}
+        """Return the settings as plain data, from which `build` makes an unfitted copy.
+
+        What cannot be described leaves a note, for which `check_described` refuses to save.
+        """
+        takes_specs = _takes_specs(type(self))
+
+        def describe(value: Any) -> Any:
+            return value.spec() if isinstance(value, Part) else described(value, takes_specs)
+
+        settings = _walk(self.settings(), describe)
+        try:
+            return {**name_spec(type(self)), **settings}
+        except InputError as error:
+            return SpecOf(self, undescribed(type(self), error) | settings)
 
     def clone(self, **changes: Any) -> Self:
-        """Return an unfitted copy, with any settings changed."""
-        return type(self)(**_walk(self.settings(), Part.clone) | changes)
+        """Return an unfitted copy, with any settings changed. A torch module keeps its weights."""
+        kept = {name: value for name, value in self.settings().items() if name not in changes}
+        return type(self)(**_walk(kept, _copy) | changes)
 
     def extra_repr(self) -> str:
         plain = {k: v for k, v in self.settings().items() if not isinstance(v, nn.Module)}
@@ -111,18 +150,23 @@ class FittedParts(nn.ModuleList):
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
         stored = state_dict.get(prefix + "specs")
         if stored is not None and stored.tolist() != self.specs.tolist():
+            with reading_stored():
+                parts = [build(spec, Part) for spec in vetted(json.loads(bytes(stored.tolist())))]
             self._modules.clear()
-            self.extend(build(spec, Part) for spec in json.loads(bytes(stored.tolist())))
+            self.extend(parts)
             self.specs = stored.clone()
         super()._load_from_state_dict(state_dict, prefix, *args)
 
 
-def build(spec: Part | Spec, role: type[P]) -> P:
+def build(spec: Any, role: type[P]) -> P:
     """Return the part that a name or a spec describes, having checked that it can play `role`.
 
-    A part is returned as it is, so a constructor accepts all three forms through this.
+    A part is returned as it is, so a constructor accepts all three forms through this. A plain
+    torch module, its class or its spec is wrapped, if the role adopts modules.
     """
-    part = spec if isinstance(spec, nn.Module) else _construct(spec)
+    if isinstance(spec, SpecOf):
+        spec = _copy(spec.original)
+    part = spec if isinstance(spec, Part) else _construct(spec, role)
     if not isinstance(part, role):
         raise InputError(f"{name_of(type(part))!r} cannot be used as a {role.__name__}.")
     return part
@@ -130,37 +174,55 @@ def build(spec: Part | Spec, role: type[P]) -> P:
 
 def build_all(specs: Any, role: type[P]) -> Any:
     """Return a `ModuleList` of the parts in a setting that holds one, none or several."""
-    return nn.ModuleList(build(spec, role) for spec in listed(specs))
+    is_one = isinstance(specs, nn.Module) and not isinstance(specs, nn.ModuleList)
+    return nn.ModuleList(build(spec, role) for spec in ([specs] if is_one else listed(specs)))
 
 
-def _construct(spec: Any) -> Part:
-    if isinstance(spec, str):
-        spec = {"kind": spec}
-    if not isinstance(spec, Mapping) or "kind" not in spec:
+def _construct(spec: Any, role: type[Part]) -> Any:
+    is_named = isinstance(spec, Mapping) and ("kind" in spec or "_target_" in spec)
+    if not (is_named or isinstance(spec, str) or callable(spec)):
         raise InputError(f"Expected a part's name, or its settings with a `kind`; got {spec!r}.")
-    settings = dict(spec)
-    kind = settings.pop("kind")
-    cls = class_named(kind)
-    known = _arguments(cls)
+    maker, settings = (type(spec), {}) if isinstance(spec, nn.Module) else maker_of(spec)
+    if not (inspect.isclass(maker) and issubclass(maker, Part)):
+        return _from_other(spec, maker, settings, role)
+    kind, known = name_of(maker), arguments_of(maker)
     for name in settings.keys() - known.keys():
         raise InputError(f"{kind!r} has no setting {name!r}. {suggest(name, known)}")
     for name, argument in known.items():
         if argument.default is argument.empty and name not in settings:
             raise InputError(f"{kind!r} needs the setting {name!r}.")
-    return cls(**settings)
+    return maker(**(settings if _takes_specs(maker) else revived(settings)))
 
 
-def _arguments(cls: type) -> dict[str, inspect.Parameter]:
-    found = inspect.signature(cls).parameters
-    return {n: a for n, a in found.items() if a.kind not in (a.VAR_POSITIONAL, a.VAR_KEYWORD)}
+def _from_other(spec: Any, maker: Any, settings: dict[str, Any], role: type[Part]) -> Any:
+    """Return the part that a function is declared to make, or else one that wraps a module."""
+    if inspect.isfunction(maker):
+        made = inspect.signature(maker).return_annotation
+        if role.adopts_modules_as is None or (inspect.isclass(made) and issubclass(made, Part)):
+            return called(maker, settings)
+    is_module = not inspect.isclass(maker) or issubclass(maker, nn.Module)
+    if role.adopts_modules_as is None or not is_module:
+        raise InputError(f"{name_of(maker)!r} cannot be used as a {role.__name__}.")
+    return maker_of(role.adopts_modules_as)[0](spec)
 
 
-def _walk(value: Any, visit: Callable[[Part], Any]) -> Any:
-    """Copy nested settings as plain data, with `visit(part)` in place of each part."""
+def _takes_specs(cls: type) -> bool:
+    """Our constructors build what their settings describe. Those of others are given objects."""
+    return inspect.getattr_static(cls, "__init__").__module__.startswith("hsi_torch.")
+
+
+def _copy(value: Any) -> Any:
     if isinstance(value, Part):
-        return visit(value)
+        return value.clone()
+    return deepcopy(value) if isinstance(value, nn.Module) else value
+
+
+def _walk(value: Any, visit: Callable[[Any], Any]) -> Any:
+    """Copy nested settings as plain data, with `visit(thing)` in place of each other thing."""
+    if isinstance(value, SpecOf | str | int | float | None) and not isinstance(value, np.generic):
+        return value
     if isinstance(value, Mapping):
         return {key: _walk(item, visit) for key, item in value.items()}
-    if isinstance(value, list | tuple | nn.ModuleList):
+    if isinstance(value, list | tuple | range | nn.ModuleList):
         return [_walk(item, visit) for item in value]
-    return value.tolist() if isinstance(value, Tensor | np.ndarray | np.generic) else value
+    return value.tolist() if isinstance(value, Tensor | np.ndarray | np.generic) else visit(value)

@@ -70,7 +70,7 @@ def test_what_is_not_a_model_is_refused_with_its_cause(path):
     ("change", "message"),
     [
         ({"architecture": {"kind": "transformer"}}, "Unknown kind of part 'transformer'"),
-        ({"architecture": {"_target_": "builtins.print"}}, "Expected a part's name"),
+        ({"architecture": {"_target_": "builtins.print"}}, "It needs builtins.print"),
         ({"architecture": "gaussian"}, "Unexpected key"),
         ({"band_mask": [True]}, "disagree"),
         ({"bands": {"low": [1.0]}}, "describes 1 bands"),

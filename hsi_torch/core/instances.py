@@ -1,0 +1,137 @@
+"""Reading from a torch module how it was constructed, and checking that by a rebuilt twin."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+_OF_EVERY_MODULE = frozenset(vars(nn.Module()))
+_HOOKS = ("_forward_hooks", "_forward_pre_hooks")
+
+
+def arguments_of(maker: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """Return the named arguments of a class or function."""
+    found = inspect.signature(maker).parameters
+    return {n: a for n, a in found.items() if a.kind not in (a.VAR_POSITIONAL, a.VAR_KEYWORD)}
+
+
+def likely_arguments(module: nn.Module) -> Iterator[dict[str, Any]]:
+    """Yield what a module may have been constructed with. `_args_` holds positional arguments."""
+    cls = type(module)
+    if cls.__init__ in (nn.Sequential.__init__, nn.ModuleList.__init__, nn.ModuleDict.__init__):
+        children = dict(module._modules)
+        numbered = list(children) == [str(n) for n in range(len(children))]
+        given = list(children.values()) if numbered and cls is not nn.ModuleDict else children
+        is_spread = isinstance(module, nn.Sequential) and numbered
+        yield {"_args_": given if is_spread else [given]}
+        return
+    arguments = arguments_of(nn.RNNBase if cls in (nn.RNN, nn.LSTM, nn.GRU) else cls)
+    kept = _kept(module, arguments) | _renamed(module)
+    if cls in (nn.RNN, nn.LSTM, nn.GRU):
+        del kept["mode"]
+    # `self.dropout = nn.Dropout(dropout)` keeps something else under an argument's name.
+    plain = {
+        name: value
+        for name, value in kept.items()
+        if not isinstance(value, nn.Module) or _is_required(arguments.get(name))
+    }
+    yield plain
+    if len(plain) < len(kept):
+        yield kept
+
+
+def difference(module: nn.Module, twin: nn.Module) -> str | None:
+    """Say how two modules differ in anything but the values of their `state_dict`."""
+    ours, theirs = (dict(each.named_modules(remove_duplicate=False)) for each in (module, twin))
+    if list(ours) != list(theirs):
+        return "its layers"
+    if len(list(module.parameters())) != len(list(twin.parameters())):
+        return "its parameters, or which of them are shared"
+    for path, layer in ours.items():
+        traits, others = _traits(layer), _traits(theirs[path])
+        for name in sorted(traits.keys() | others.keys()):
+            if traits.get(name) != others.get(name):
+                return f"{path}.{name}".lstrip(".")
+    return None
+
+
+def _is_required(argument: inspect.Parameter | None) -> bool:
+    return argument is None or argument.default is argument.empty
+
+
+def _kept(module: nn.Module, arguments: Mapping[str, inspect.Parameter]) -> dict[str, Any]:
+    kept = {}
+    for name, argument in arguments.items():
+        if name in ("device", "dtype") or not hasattr(module, name):
+            continue
+        value = getattr(module, name)
+        if isinstance(argument.default, bool) and isinstance(value, Tensor | None):
+            value = value is not None  # `bias`
+        is_method = inspect.ismethod(value) and value.__self__ is module
+        is_default = _comparable(value) == _comparable(argument.default)
+        if not (is_method or is_default or isinstance(value, nn.Parameter)):
+            kept[name] = value
+    return kept
+
+
+def _renamed(layer: Any) -> dict[str, Any]:
+    """Return the arguments that some of torch's layers keep out of sight."""
+    if type(layer) is nn.RNN:
+        return {"nonlinearity": layer.nonlinearity}
+    if type(layer) is nn.MultiheadAttention:
+        return {"bias": layer.in_proj_bias is not None, "add_bias_kv": layer.bias_k is not None}
+    if type(layer) in (nn.TransformerEncoderLayer, nn.TransformerDecoderLayer):
+        named = {nn.functional.relu: "relu", nn.functional.gelu: "gelu"}
+        return {
+            "d_model": layer.linear1.in_features,
+            "nhead": layer.self_attn.num_heads,
+            "dim_feedforward": layer.linear1.out_features,
+            "dropout": layer.dropout.p,
+            "activation": named.get(layer.activation, layer.activation),
+            "layer_norm_eps": layer.norm1.eps,
+            "batch_first": layer.self_attn.batch_first,
+            "bias": layer.linear1.bias is not None,
+        }
+    if type(layer) in (nn.TransformerEncoder, nn.TransformerDecoder):
+        role = "encoder" if type(layer) is nn.TransformerEncoder else "decoder"
+        return {f"{role}_layer": layer.layers[0]}
+    return {}
+
+
+def _traits(layer: nn.Module) -> dict[str, Any]:
+    """Return what decides a layer's output and is not stored, and the shapes of what is."""
+    traits = {
+        name: _comparable(value)
+        for name, value in vars(layer).items()
+        if name not in _OF_EVERY_MODULE and not name.startswith(("_flat_weight", "_is_hf_"))
+    }
+    for name, tensor in [*layer._parameters.items(), *layer._buffers.items()]:
+        if tensor is None or nn.parameter.is_lazy(tensor):
+            continue
+        is_stored = name not in layer._non_persistent_buffers_set
+        traits[name] = tuple(tensor.shape) if is_stored else _comparable(tensor)
+    hooks = sum(len(getattr(layer, name)) for name in _HOOKS)
+    return traits | {"class": type(layer).__qualname__, "hooks": hooks}
+
+
+def _comparable(value: Any, depth: int = 4) -> Any:
+    if isinstance(value, Tensor) and not isinstance(value, nn.Parameter):
+        return value.detach().to("cpu", torch.float32).nan_to_num().tolist()
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, str | int | float | set | frozenset | torch.dtype | None):
+        return value
+    if inspect.isclass(value) or inspect.isroutine(value):
+        cells = getattr(value, "__closure__", None) or ()
+        held = [_comparable(cell.cell_contents, depth - 1) for cell in cells if depth > 0]
+        return getattr(value, "__qualname__", None), held
+    if depth <= 0 or isinstance(value, nn.Module | nn.Parameter):
+        return type(value).__qualname__
+    if isinstance(value, Mapping):
+        return {key: _comparable(item, depth - 1) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_comparable(item, depth - 1) for item in value]
+    return type(value).__qualname__, _comparable(getattr(value, "__dict__", None), depth - 1)
