@@ -2,14 +2,18 @@
 
 import numpy as np
 import torch
+from torch import Tensor
+from torch.nn.functional import pad
 
 from hsi_torch.active_learning.facility_location import facility_location
 from hsi_torch.active_learning.uncertainty import Candidates
-from hsi_torch.active_learning.view import wide_view
 from hsi_torch.core.pixels import has_data
 from hsi_torch.core.progress import report
-from hsi_torch.data.labelled import CubeImage
+from hsi_torch.data.imagery import imagery_of
+from hsi_torch.features.encoder import LEVELS, SceneEncoder
+from hsi_torch.features.spatial.edges import Links
 from hsi_torch.io.cubes import Cube
+from hsi_torch.samples.imagery import Imagery
 from hsi_torch.samples.scene import Scene
 from hsi_torch.samples.thinning import thin
 
@@ -24,7 +28,7 @@ def candidates_for(count: int) -> int:
 
 def choose(
     cube: Cube,
-    bands: torch.Tensor,
+    bands: Tensor,
     candidates: Candidates,
     labelled: np.ndarray,
     regions: np.ndarray,
@@ -42,13 +46,33 @@ def choose(
     some = thin(torch.as_tensor(regions), _LABELLED, seed).numpy()[:_LABELLED]
     rows, cols = np.divmod(np.r_[candidates.pixels, labelled[some]], cube.shape[1])
     positions = torch.as_tensor(np.column_stack([0 * rows, rows, cols]))
-    scene = Scene([CubeImage(cube, bands.device)], positions).after(lambda x: x[..., bands])
-    features, purity = wide_view(scene)
-    x, known = features.float().tensor_split([len(candidates.pixels)])
+    features = _described(imagery_of([cube], bands.device).with_bands(bands.nonzero()[:, 0]))
+    found = Scene(features, positions).gather().float()
+    x, known = found[:, :-1].tensor_split([len(candidates.pixels)])
     uncertainty, area = (
         x.new_tensor(values) for values in (candidates.uncertainty, candidates.area)
     )
-    known, purity = known[has_data(known)], purity[: len(x)].float()
+    known, purity = known[has_data(known)], found[: len(x), -1]
     return facility_location(x, uncertainty, area, purity, known, min(count, len(x))).numpy(
         force=True
     )
+
+
+def _described(imagery: Imagery) -> Imagery:
+    """Return the encoder's widest means of MNF components, and last each pixel's purity."""
+    encoder = SceneEncoder.of_imagery(imagery)
+    wide, edges = encoder.columns("mnf", [LEVELS]), encoder.surroundings.edges
+
+    def described(x: Tensor) -> Tensor:
+        links = edges(x[..., : len(encoder.surroundings.centre)])
+        return torch.cat([x[..., wide], _purity(links)], -1)
+
+    return encoder.output.after(described, halo=1)
+
+
+def _purity(links: Links) -> Tensor:
+    """Return the geometric mean of each pixel's links: near 1 in a field, and 0 at an edge."""
+    down, across = links
+    sides = [pad(down, (0, 0, 0, 0, n, 1 - n), value=torch.nan) for n in (0, 1)]
+    sides += [pad(across, (0, 0, n, 1 - n), value=torch.nan) for n in (0, 1)]
+    return torch.stack(sides).log().nanmean(0).exp().nan_to_num(1)

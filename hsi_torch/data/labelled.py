@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +14,18 @@ from hsi_torch.core.limits import check_memory
 from hsi_torch.core.pixels import as_pixels
 from hsi_torch.core.profile import BandProfile
 from hsi_torch.core.wording import shared_name
+from hsi_torch.data.imagery import imagery_of
 from hsi_torch.data.overlaps import join_scenes
 from hsi_torch.data.sites import Sites
 from hsi_torch.data.splits import Split
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes import Cube
+from hsi_torch.io.cubes.cached import CachedCube
 from hsi_torch.io.cubes.matching import bands_of, with_bands
 from hsi_torch.io.cubes.scale import Scale, rescaled
 from hsi_torch.io.labels import Labels
 from hsi_torch.io.tables import Table
+from hsi_torch.samples.imagery import Imagery
 from hsi_torch.samples.sample import Sample
 from hsi_torch.samples.scene import Scene
 from hsi_torch.samples.screening import complete_pixels, present_bands
@@ -60,6 +64,7 @@ class LabelledData:
         cubes = [cubes[0], *(with_bands(cube, bands_of(cubes[0])) for cube in cubes[1:])]
         _check_alike(cubes)
         cubes = [_on_first_scale(cube, cubes[0]) for cube in cubes]
+        cubes = [c if isinstance(c, CachedCube) else CachedCube(c, len(cubes)) for c in cubes]
         sites = join_scenes(labels, [cube.grid for cube in cubes])
         trainable = len(sites)
         if test:
@@ -138,24 +143,16 @@ class LabelledData:
         sample = Sample.of(x, chosen.codes, legend=self.legend, profile=self.profile)
         if chosen.positions is None:
             return sample
-        images = [CubeImage(cube, torch.device(device)) for cube in self.cubes]
+        if x.device not in self._imagery:
+            self._imagery[x.device] = imagery_of(self.cubes, x.device)
+        scene = Scene(self._imagery[x.device], torch.tensor(chosen.positions))
         groups = torch.as_tensor(chosen.regions, device=device)
-        return replace(sample, groups=groups, scene=Scene(images, torch.tensor(chosen.positions)))
+        return replace(sample, groups=groups, scene=scene)
 
-
-@dataclass(frozen=True)
-class CubeImage:
-    """A cube as a `Scene` reads it."""
-
-    cube: Cube
-    device: torch.device
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        return self.cube.shape
-
-    def read(self, rows: slice, cols: slice) -> Tensor:
-        return as_pixels(self.cube.read_float(rows, cols)).to(self.device)
+    @cached_property
+    def _imagery(self) -> dict[torch.device, Imagery]:
+        """On each device. All the fits of a run share it, and so one encoder."""
+        return {}
 
 
 def _check_alike(cubes: Sequence[Cube]) -> None:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hsi_torch.io.cubes import Cube
-from hsi_torch.samples.scene import sample_windows
+from hsi_torch.samples.imagery import sample_windows
 
 if TYPE_CHECKING:
     from hsi_torch.models.classifier import Classifier

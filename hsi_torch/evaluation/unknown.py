@@ -14,7 +14,7 @@ from hsi_torch.evaluation.confusion import ratio
 from hsi_torch.evaluation.results import Results, SceneMaps
 from hsi_torch.io.cubes import Cube, open_raster
 from hsi_torch.io.preview import preview_step
-from hsi_torch.samples.scene import widen
+from hsi_torch.samples.images import widen
 
 UNKNOWN = 0.99  # the novelty above which a pixel counts as unknown
 MUCH = 0.05  # of a scene: five times what the known classes would give

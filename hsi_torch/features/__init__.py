@@ -7,5 +7,7 @@ PARTS = {
     "pca": "components:PCA",
     "mnf": "components:MNF",
     "fisher": "fisher:Fisher",
+    "auto_axes": "axes:Axes",
+    "scene_components": "encoder:SceneComponents",
     "band_merging": "band_merging:BandMerging",
 }

@@ -31,7 +31,7 @@ class _Components(Projection):
         self.declare("eigenvalues")
 
     def _fit(self, sample: Sample) -> None:
-        scene = _moments(sample.scene.sample if sample.scene else [sample.x])
+        scene = _moments(sample.scene.imagery.sample if sample.scene else [sample.x])
         if scene.counts.sum() <= len(sample) / 2:  # the scene sample fell mostly on nodata
             scene += _moments([sample.x])
         ratios, directions = leading_directions(scene.pooled(), self._noise(sample))
@@ -72,7 +72,7 @@ class MNF(_Components):
                 "MNF measures noise between neighbouring pixels, so it needs an image: fit it "
                 "with fit_scene, or use PCA on a table."
             )
-        windows = (window.double() for window in sample.scene.sample)
+        windows = (window.double() for window in sample.scene.imagery.sample)
         differences = _moments(window.diff(dim=axis) for window in windows for axis in (0, 1))
         # The small ridge makes up for duplicated bands.
         return differences.pooled() / 2 + 1e-9 * band_variances(differences).diag()

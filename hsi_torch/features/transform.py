@@ -32,6 +32,11 @@ class Transform(Part):
         """How far the transform looks around a pixel."""
         return 0
 
+    @property
+    def stride(self) -> int:
+        """Its windows must start at rows and columns of the image that are multiples of this."""
+        return 1
+
     def fit(self, x: Any, y: Any = None) -> Self:
         """Fit to pixels `(N, B)` and, if the transform uses them, their class codes."""
         codes = torch.zeros(len(x), dtype=torch.long) if y is None else y

@@ -18,7 +18,7 @@ import numpy as np
 from hsi_torch.core.progress import listening
 from hsi_torch.inference.mapping import Mapper
 from hsi_torch.inference.mask import open_mask
-from hsi_torch.inference.tiles import Tile, around
+from hsi_torch.inference.tiles import Tile, around, widest_margin
 from hsi_torch.io.cubes.views import WindowView
 
 Window = tuple[slice, slice]
@@ -29,7 +29,7 @@ def lazy_layers(mapper: Mapper, layers: Sequence[str]) -> dict[str, Any]:
     import dask
     from dask.array.overlap import ensure_minimum_chunksize, overlap
 
-    array, halo = mapper.cube.chunked, mapper.model.halo
+    array, halo = mapper.cube.chunked, widest_margin(mapper.model)
     depths = [min(halo, size) for size in array.shape[:2]]
     chunks = [ensure_minimum_chunksize(*axis) for axis in zip(depths, array.chunks, strict=False)]
     padded = overlap(array.rechunk((*chunks, -1)), (*depths, 0), boundary="none")
@@ -61,7 +61,7 @@ class _Work:
             [slice(*ends) for ends in pairwise(np.cumsum([0, *c]).tolist())] for c in chunks
         )
         self.tiles: dict[Any, Tile] = {
-            (i, j): around(rows, cols, mapper.model.halo, cube.shape[:2])
+            (i, j): around(rows, cols, mapper.model.halo, cube.shape[:2], mapper.model.stride)
             for i, rows in enumerate(down)
             for j, cols in enumerate(across)
         }
@@ -74,14 +74,16 @@ class _Work:
 
     def classify(self, values: np.ndarray, place: Any) -> np.ndarray:
         tile = self.tiles[place]
-        found, wanted = np.empty(values.shape[:2], self.dtype), np.zeros(values.shape[:2], bool)
+        model, size = self.mapper.model, tuple(span.stop - span.start for span in tile.window)
+        padded = around(tile.rows, tile.cols, widest_margin(model), self.mapper.cube.shape[:2])
+        found, wanted = np.empty(size, self.dtype), np.zeros(size, bool)
         wanted[tile.core] = self._mask(place) if self.masks else True
 
         def store(rows: slice, cols: slice, layers: dict[str, np.ndarray]) -> None:
             for layer, plane in layers.items():
                 found[layer][rows, cols] = plane
 
-        with self.image.holding(tile.window, values), listening(None):
+        with self.image.holding(padded.window, values), listening(None):
             part = replace(self.mapper, cube=WindowView(self.mapper.cube, *tile.window))
             part.classify(self.layers, store, lambda rows, cols: wanted[rows, cols])
         return found[tile.core]

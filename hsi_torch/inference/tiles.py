@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.io.cubes import Cube
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.samples.scene import widen
+from hsi_torch.samples.images import widen
 
 DEFAULT_MEMORY_MB = 256
 # On a CPU, larger tiles than this are no faster: they only fall out of the cache. But a
@@ -40,7 +40,7 @@ def plan_tiles(model: Classifier, cube: Cube, memory_mb: float, scores: bool) ->
     """Return tiles that cover the cube once, and whose work takes about `memory_mb` at most."""
     check_number("memory_mb", memory_mb, least=0, most=2**30)
     cost = _bytes_per_pixel(model, cube, scores)
-    pixels, halo = int(memory_mb * 2**20 / cost), model.halo
+    pixels, halo = int(memory_mb * 2**20 / cost), widest_margin(model)
     least = math.prod(min(size, 3 * halo + 1) for size in cube.shape[:2])
     if pixels < least:
         raise InputError(
@@ -50,26 +50,36 @@ def plan_tiles(model: Classifier, cube: Cube, memory_mb: float, scores: bool) ->
     if not halo and model.centre.device.type == "cpu":
         cached = _CPU_TILE_BYTES // (cube.shape[2] * cube.dtype.itemsize)
         pixels = min(pixels, max(cached, _TILE_BLOCKS * math.prod(cube.block)))
-    return cut(
-        cube.shape[:2], _tile_size(cube.shape[:2], cube.block, halo, pixels), halo, cube.block
-    )
+    size = _tile_size(cube.shape[:2], cube.block, halo, pixels)
+    return cut(cube.shape[:2], size, model.halo, cube.block, model.stride)
+
+
+def widest_margin(model: Classifier) -> int:
+    """Return the halo, with what a window may need more to start at a multiple of the stride."""
+    return model.halo + model.stride - 1
 
 
 def cut(
-    shape: tuple[int, int], size: tuple[int, int], halo: int, block: tuple[int, int] = (1, 1)
+    shape: tuple[int, int],
+    size: tuple[int, int],
+    halo: int,
+    block: tuple[int, int] = (1, 1),
+    stride: int = 1,
 ) -> list[Tile]:
     """Return tiles of `size`, in an order that finishes one block before it starts the next."""
     corners = itertools.product(range(0, shape[0], size[0]), range(0, shape[1], size[1]))
     tiles = []
     for top, left in sorted(corners, key=lambda at: (at[0] // block[0], at[1] // block[1])):
         rows = slice(top, min(top + size[0], shape[0]))
-        tiles.append(around(rows, slice(left, min(left + size[1], shape[1])), halo, shape))
+        tiles.append(around(rows, slice(left, min(left + size[1], shape[1])), halo, shape, stride))
     return tiles
 
 
-def around(rows: slice, cols: slice, halo: int, shape: tuple[int, int]) -> Tile:
+def around(rows: slice, cols: slice, halo: int, shape: tuple[int, int], stride: int = 1) -> Tile:
     """Return the tile of these pixels of an image."""
-    return Tile(rows, cols, (widen(rows, halo, shape[0]), widen(cols, halo, shape[1])))
+    return Tile(
+        rows, cols, (widen(rows, halo, shape[0], stride), widen(cols, halo, shape[1], stride))
+    )
 
 
 def _bytes_per_pixel(model: Classifier, cube: Cube, scores: bool) -> int:

@@ -52,6 +52,11 @@ class Classifier(Method):
         return 0
 
     @property
+    def stride(self) -> int:
+        """Its windows must start at rows and columns of the image that are multiples of this."""
+        return 1
+
+    @property
     def bands(self) -> int:
         """How many bands a pixel must have."""
         self.check_fitted()

@@ -1,7 +1,9 @@
 """The pipeline: from pixels as a cube holds them to class codes."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
@@ -81,6 +83,10 @@ class Pipeline(Classifier):
         return sum(step.halo for step in (*self.features, *self.smoothing))
 
     @property
+    def stride(self) -> int:
+        return math.lcm(*(step.stride for step in self.features))
+
+    @property
     def rejects(self) -> bool:
         return self.classifier.rejects
 
@@ -147,7 +153,11 @@ class Pipeline(Classifier):
     def predict_with_scores(self, x: Any) -> tuple[Tensor, Tensor]:
         if not self.spatial:
             return super().predict_with_scores(x)
-        features = self._whole_features(x)
+        return self.classify_features(self._whole_features(x))
+
+    @torch.no_grad()
+    def classify_features(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """Return what `predict_with_scores` does, given what `transform` made of the pixels."""
         if not self.smoothing:
             index, scores = self.classifier.predict_with_scores(features)
             return index, self._smooth(scores, features)
@@ -168,7 +178,8 @@ class Pipeline(Classifier):
         """Mark unusable bands by NaN throughout, which is how `_fit_features` knows them."""
         bands = usable_bands(sample)
         blank = torch.full_like(sample.x[0], torch.nan).index_fill(0, bands, 0)
-        return complete_pixels(sample, bands).after(lambda x: x + blank.to(x))
+        sample = complete_pixels(sample, bands)
+        return replace(sample, x=sample.x + blank)
 
     def _fit(self, sample: Sample) -> None:
         features = self._fit_features(sample)
@@ -184,7 +195,7 @@ class Pipeline(Classifier):
             )
         centre, self.novelty = sample.mean, None
         self.kept, self.centre = centre.isfinite().nonzero()[:, 0], centre.nan_to_num(0)
-        sample = sample.after(self._keep_bands)
+        sample = sample.with_bands(self.kept)
         for step in self.features:
             sample = sample.after(step.fit_sample(sample), step.halo)
         return sample

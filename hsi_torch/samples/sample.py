@@ -16,7 +16,9 @@ from hsi_torch.core.pixels import as_codes, as_pixels
 from hsi_torch.core.profile import BandProfile
 from hsi_torch.errors import InputError, warn
 from hsi_torch.samples.folds import deal_folds
-from hsi_torch.samples.scene import Scene, Step
+from hsi_torch.samples.imagery import Imagery
+from hsi_torch.samples.images import Step
+from hsi_torch.samples.scene import Scene
 from hsi_torch.stats.moments import Moments
 
 _SCENE_PIXELS = 8192
@@ -106,7 +108,7 @@ class Sample:
         """The training pixels and some from all over their scene, for statistics of the bands."""
         if self.scene is None:
             return self.x
-        return torch.cat([self.x, self.scene.pixels(_SCENE_PIXELS).to(self.x)])
+        return torch.cat([self.x, self.scene.imagery.pixels(_SCENE_PIXELS).to(self.x)])
 
     @cached_property
     def moments(self) -> Moments:
@@ -141,10 +143,22 @@ class Sample:
 
     def after(self, step: Step, halo: int = 0) -> "Sample":
         """Return the sample, and its scene, as they are after a fitted step."""
-        scene = self.scene and self.scene.after(step, halo)
+        stride = getattr(step, "stride", 1)
+        imagery = self.scene.imagery.after(step, halo, stride) if self.scene else None
+        if imagery and (halo or stride > 1):
+            return self.read_from(imagery)
         with torch.no_grad():
-            x = scene.gather() if scene and halo else step(self.x)
-        return replace(self, x=x.to(self.x), scene=scene)
+            return self._of_imagery(imagery, step(self.x))
+
+    def read_from(self, imagery: Imagery) -> "Sample":
+        """Return the same pixels, as they are in other imagery of their scene."""
+        assert self.scene is not None
+        return self._of_imagery(imagery, Scene(imagery, self.scene.positions).gather())
+
+    def with_bands(self, bands: Tensor) -> "Sample":
+        """Return some of the bands, by their ascending numbers."""
+        x = self.x if len(bands) == self.bands else self.x[:, bands]
+        return self._of_imagery(self.scene.imagery.with_bands(bands) if self.scene else None, x)
 
     def folds(self, count: int, seed: int = 0) -> Iterator[tuple[Tensor, Tensor]]:
         """Yield masks of the pixels to fit on and to hold out, for up to `count` folds.
@@ -168,6 +182,10 @@ class Sample:
         ]
         rest = f" and {len(items) - most} more" if len(items) > most else ""
         return ", ".join(items[:most]) + rest
+
+    def _of_imagery(self, imagery: Imagery | None, x: Tensor) -> "Sample":
+        scene = Scene(imagery, self.scene.positions) if self.scene and imagery else None
+        return replace(self, x=x.to(self.x), scene=scene)
 
 
 def _as_text(y: Any) -> np.ndarray | None:

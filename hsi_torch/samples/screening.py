@@ -35,7 +35,7 @@ def usable_bands(sample: Sample) -> Tensor:
     low, high = _extremes(sample.x)
     constant = present & (low == high)
     if constant.any() and sample.scene:
-        for window in sample.scene.sample:
+        for window in sample.scene.imagery.sample:
             least, most = _extremes(window.flatten(0, 1))
             constant &= (least >= low) & (most <= high)
     if not (present & ~constant).any():
@@ -90,7 +90,9 @@ def scene_profile(sample: Sample) -> SceneProfile | None:
     if sample.scene is None:
         return None
     used = sample.x[0].isfinite()
-    scene_sample = torch.cat([window.flatten(0, 1)[:, used] for window in sample.scene.sample])
+    scene_sample = torch.cat(
+        [window.flatten(0, 1)[:, used] for window in sample.scene.imagery.sample]
+    )
     labelled = sample.x[:: len(sample) // _LABELLED + 1, used]
     resamples = sample.profile.wavelengths is not None
     return SceneProfile.of(scene_sample.numpy(force=True), labelled.numpy(force=True), resamples)

@@ -67,7 +67,7 @@ def in_order(sample: Sample, trainer: Trainer) -> Batches:
 def for_testing(model: Classifier, sample: Sample, trainer: Trainer) -> Iterable[TestBatch]:
     """Return this rank's pixels, in their windows if the model looks at neighbours."""
     if sample.scene and model.spatial:
-        return _windows(sample, model.halo, trainer)
+        return _windows(sample, model, trainer)
     rows, x = _own_rows(len(sample), trainer), sample.x
     return Batches(lambda: (TestBatch(x[r], (), r, sample.codes[r]) for r in rows), len(rows))
 
@@ -76,8 +76,8 @@ def _own_rows(count: int, trainer: Trainer) -> list[Tensor]:
     return [own(batch, trainer) for batch in torch.arange(count).split(_BATCH)]
 
 
-def _windows(sample: Sample, halo: int, trainer: Trainer) -> Iterator[TestBatch]:
+def _windows(sample: Sample, model: Classifier, trainer: Trainer) -> Iterator[TestBatch]:
     assert sample.scene is not None
-    for window in sample.scene.windows(halo):
+    for window in sample.scene.windows(model.halo, stride=model.stride):
         members, *where = (own(t, trainer) for t in (window.members, window.rows, window.cols))
         yield TestBatch(window.pixels, tuple(where), members, sample.codes[members])

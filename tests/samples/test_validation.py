@@ -31,7 +31,7 @@ def test_far_folds_keep_clusters_of_scattered_pixels_whole():
     field = np.repeat(np.arange(6), 9)
     rows, cols = 3 * np.tile(np.indices((3, 3)).reshape(2, 9), 6)
     positions = torch.tensor(np.column_stack([0 * rows, rows, cols + 20 * field]))
-    sample = Sample.of(np.zeros((54, 1)), field % 2, np.arange(54), scene=Scene([], positions))
+    sample = Sample.of(np.zeros((54, 1)), field % 2, np.arange(54), scene=Scene(None, positions))
     folds = list(near_and_far_folds(sample, 3))
     shared = [len(set(field[train]) & set(field[held_out])) for train, held_out in folds]
     assert min(shared[:3]) > 0

@@ -7,7 +7,7 @@ So L levels reach 2ᴸ − 1 pixels at a cost that grows only with L, and nothin
 edges or nodata. The order of the sums is fixed, so a tile gives what the whole image gives.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Self
 
 import torch
@@ -52,10 +52,7 @@ class Edges(Part):
         if sample.scene is None:
             raise InputError("Edges lie between neighbouring pixels, so fit them with fit_scene.")
         self.guide.fit_sample(sample)
-        return self.fit_windows(sample.scene.sample)
-
-    def fit_windows(self, windows: Iterable[Tensor]) -> Self:
-        """Fit to pieces `(h, w, F)` of a scene, given a fitted guide."""
+        windows = sample.scene.imagery.sample
         squares = torch.cat([s.flatten(0, 1) for x in windows for s in self._squares(x)])
         # Medians, so that the edges themselves do not blunt the features that show them.
         weights = 1 / torch.stack([_typical(feature) for feature in squares.T])

@@ -10,7 +10,7 @@ from hsi_torch.io.cubes.converted import Mixed
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.matching import bands_of
 from hsi_torch.io.cubes.scale import Scale
-from hsi_torch.samples.scene import sample_windows
+from hsi_torch.samples.imagery import sample_windows
 
 
 def scene_sample(cube: Cube) -> np.ndarray:

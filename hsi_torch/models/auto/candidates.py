@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from hsi_torch.features.encoder import SceneEncoder
+from hsi_torch.features.fisher import Fisher
 from hsi_torch.features.select import Select
 from hsi_torch.models.auto.linear import Centroids
-from hsi_torch.models.auto.metric import Metric
-from hsi_torch.models.auto.outlook import Outlook
 from hsi_torch.models.auto.ridge import KernelRidge
 from hsi_torch.models.pipeline import Pipeline
 
@@ -25,22 +25,17 @@ class Candidate(NamedTuple):
     name: str
     view: str
     levels: tuple[int, ...]
-    metric: Metric
+    projection: Fisher
     kernel: tuple[float, float] | None
     near: float
     far: float
     width: int | None = None
 
-    def member(self, outlook: Outlook, landmarks: int, seed: int) -> Pipeline:
-        """Return it as an unfitted classifier of the features of an outlook."""
-        columns = outlook.columns(self.view, self.levels)[: self.width]
+    def member(self, encoder: SceneEncoder, landmarks: int, seed: int) -> Pipeline:
+        """Return it as an unfitted classifier of the features of the encoder."""
+        columns = encoder.columns(self.view, self.levels)[: self.width]
         rule = KernelRidge(*self.kernel, landmarks, seed) if self.kernel else Centroids()
-        return Pipeline(rule, [Select(columns), self.metric.clone()])
-
-
-def fisher(classes: int) -> Metric:
-    """Return the metric in which the nearest class mean is the linear discriminant."""
-    return Metric(None, 0, classes - 1, standardise="within")
+        return Pipeline(rule, [Select(columns), self.projection.clone()])
 
 
 def candidates(classes: int, scene: bool, context: bool) -> list[Candidate]:
@@ -50,11 +45,10 @@ def candidates(classes: int, scene: bool, context: bool) -> list[Candidate]:
     other fields that misleads them, and linear rules on the spectrum win. A *discriminant* kernel
     stresses the directions that separate the classes.
     """
-    linear = fisher(classes)
-    components = Metric(None, 0, classes - 1, standardise=False)
-    whitened, stressed = Metric(0.1, standardise="within"), Metric(0.03, 0.25)
+    linear, components = Fisher(), Fisher(standardise=False)
+    whitened, stressed = _metric(0.1, standardise="within"), _metric(0.03, 0.25)
     # MNF components have noise of unit variance, so their proportions mean something.
-    tight = Metric(0.1, 0.25, standardise=False)
+    tight = _metric(0.1, 0.25, standardise=False)
     listed = [
         Candidate("Linear", "bands", (0,), linear, None, 0.3, 16),
         Candidate("Linear", "runs", (0, 1), linear, None, 1, 16),
@@ -67,15 +61,25 @@ def candidates(classes: int, scene: bool, context: bool) -> list[Candidate]:
             Candidate("Discriminant kernel", "mnf", (3,), tight, (3, 0.01), 2.4, 4),
         ]
     elif scene:  # with no means, it falls to MNF to take out the noise
-        plain = Metric(0.2, standardise=False)
+        plain = _metric(0.2, standardise=False)
         listed += [
             Candidate("Kernel", "mnf", (0,), plain, (3, 0.03), 4, 8, width=16),
             Candidate("Discriminant kernel", "mnf", (0,), tight, (2, 0.03), 2, 4),
         ]
     if not context:
-        few = Metric(0.2, 0.25, max(classes - 1, 24))
+        few = _metric(0.2, 0.25, components=max(classes - 1, 24))
         listed += [
             Candidate("Discriminant kernel", "bands", (0,), few, (4, 0.03), 1, 1),
-            Candidate("Kernel, unwhitened", "runs", (0,), Metric(1), (4, 0.03), 1, 1),
+            Candidate("Kernel, unwhitened", "runs", (0,), _metric(1), (4, 0.03), 1, 1),
         ]
     return listed if context else [each._replace(levels=(0,)) for each in listed]
+
+
+def _metric(
+    shrinkage: float,
+    emphasis: float = 0,
+    standardise: bool | str = True,
+    components: int | None = None,
+) -> Fisher:
+    """Return a space in which distance means a difference of class."""
+    return Fisher(components, shrinkage, emphasis, standardise, complete=True)

@@ -12,9 +12,10 @@ from torch import Tensor
 
 from hsi_torch.core.part import Part
 from hsi_torch.core.progress import silence, tracked
-from hsi_torch.models.auto.candidates import Candidate, fisher
+from hsi_torch.features.encoder import LEVELS, SceneEncoder
+from hsi_torch.features.fisher import Fisher
+from hsi_torch.models.auto.candidates import Candidate
 from hsi_torch.models.auto.linear import Centroids
-from hsi_torch.models.auto.outlook import LEVELS, Outlook
 from hsi_torch.models.auto.pool import bounded
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.pipeline import Pipeline
@@ -93,7 +94,7 @@ class CrossValidation:
         return matched_inverse_temperature(self.pooled(shares).double(), self.truth, self.weights)
 
 
-def covariate_shift(outlook: Outlook, sample: Sample) -> float:
+def covariate_shift(encoder: SceneEncoder, sample: Sample) -> float:
     """Return how far the scene lies from the training pixels: from 0, among them, to 1.
 
     It compares two distances to the nearest training pixel, in the widest means: that of the
@@ -103,8 +104,11 @@ def covariate_shift(outlook: Outlook, sample: Sample) -> float:
     """
     if sample.scene is None:
         return 0.0
-    columns = outlook.columns("mnf", [LEVELS])
-    fitting, scene = sample.x[:, columns], sample.scene.pixels(_SCENE_PIXELS)[:, columns].double()
+    columns = encoder.columns("mnf", [LEVELS])
+    fitting, scene = (
+        sample.x[:, columns],
+        sample.scene.imagery.pixels(_SCENE_PIXELS)[:, columns].double(),
+    )
     if not len(scene):
         return 0.0
     among, field = torch.cdist(fitting, fitting).fill_diagonal_(torch.inf), fields(sample)
@@ -116,7 +120,7 @@ def covariate_shift(outlook: Outlook, sample: Sample) -> float:
 
 def cross_validate(
     members: Sequence[Classifier],
-    outlook: Outlook,
+    encoder: SceneEncoder,
     sample: Sample,
     far: float,
     smooths: bool,
@@ -132,7 +136,7 @@ def cross_validate(
     near_round, far_round = near_and_far_rounds(sample, folds, seed)
     parts = (1 - far, far) if sample.scene else (0.5, 0.5)
     trials = [(*fold, parts[0]) for fold in near_round] + [(*f, parts[1]) for f in far_round]
-    views = [outlook.columns("runs", [level]) for level in range(LEVELS + 1 if smooths else 1)]
+    views = [encoder.columns("runs", [level]) for level in range(LEVELS + 1 if smooths else 1)]
     shape = (0, len(members), len(sample.classes))
     nothing = sample.x.new_empty(shape).float(), sample.index.new_empty(0, len(views))
     places = torch.arange(len(sample), device=sample.index.device)
@@ -143,7 +147,7 @@ def cross_validate(
             opinions = [member.fit_sample(fitting).log_posteriors(x) for member in members]
         smoothed = sample.index.new_zeros(len(x), 1)
         if smooths:
-            probe = Pipeline(Centroids(), [fisher(len(sample.classes))])
+            probe = Pipeline(Centroids(), [Fisher()])
             probe.fit_sample(fitting.after(lambda x: x[..., views[0]]))
             smoothed = torch.stack([probe(x[:, view]).argmax(1) for view in views], 1)
         opinion = bounded(torch.stack(opinions, 1)).float()

@@ -1,15 +1,16 @@
 """Distillation: the transfer set that a pool's student learns on, and the few axes it needs."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 
 import torch
 from torch import Tensor
 
 from hsi_torch.core.pixels import has_data
+from hsi_torch.features.encoder import SceneEncoder
 from hsi_torch.features.spatial.surroundings import Surroundings
 from hsi_torch.features.transform import Transform
-from hsi_torch.models.auto.outlook import Outlook
 from hsi_torch.models.auto.student import Student
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.samples.sample import Sample
@@ -24,27 +25,31 @@ _AXES = 24
 
 
 def distil(
-    teacher: Classifier, outlook: Outlook, levels: Sequence[int], student: Student
+    teacher: Classifier,
+    encoder: SceneEncoder,
+    sample: Sample,
+    levels: Sequence[int],
+    student: Student,
 ) -> tuple[list[Transform], Sample]:
     """Give the student its transfer set. Return the steps to its input, and the sample there.
 
     Args:
-        teacher: A fitted classifier of `outlook.sample`.
+        teacher: A fitted classifier of `sample`, which is encoded.
         levels: Those of the means that it reads, without 0.
     """
-    x = _transfer_pixels(outlook.sample, student.seed)
+    x = _transfer_pixels(sample, student.seed)
     scores = teacher.log_posteriors(x[:, : teacher.bands])
-    mixture = _needed_axes(teacher, outlook, levels, x)
+    mixture = _needed_axes(teacher, encoder, levels, x)
 
     def narrowed(x: Tensor) -> Tensor:
-        return torch.cat([outlook.at(x, level) @ mixture.to(x.dtype) for level in (0, *levels)], -1)
+        return torch.cat([encoder.at(x, level) @ mixture.to(x.dtype) for level in (0, *levels)], -1)
 
     student.transfer_set = narrowed(x), scores
-    steps: list[Transform] = [*outlook.first, outlook.axes.combined(mixture)]
-    sample = outlook.sample.after(narrowed)
+    steps: list[Transform] = [*deepcopy(encoder.first), encoder.axes.combined(mixture)]
+    sample = sample.after(narrowed)
     if levels:
         # The guide comes first among the old axes and the new, so the edges are the same.
-        around = Surroundings(levels, outlook.edges_of(mixture.shape[1]))
+        around = Surroundings(levels, encoder.edges_of(mixture.shape[1]))
         around.centre = sample.mean[: mixture.shape[1]]
         steps.append(around)
     return steps, sample
@@ -66,9 +71,9 @@ def _transfer_pixels(sample: Sample, seed: int) -> Tensor:
         .split([1, 2], 1)
     )
     place = place + torch.randint(-_NEARBY, _NEARBY + 1, place.shape, generator=generator)
-    last = torch.tensor([each.shape[:2] for each in scene.images])[image[:, 0]] - 1
+    last = torch.tensor([each.size for each in scene.imagery.images])[image[:, 0]] - 1
     nearby = replace(scene, positions=torch.cat([image, place.clamp(min=0).minimum(last)], 1))
-    kinds = [sample.x[labelled], nearby.gather(), scene.pixels(_SCENE_PIXELS)]
+    kinds = [sample.x[labelled], nearby.gather(), scene.imagery.pixels(_SCENE_PIXELS)]
     x = torch.cat([kind.float() for kind in kinds])
     x = x[has_data(x)]
     ends = torch.randint(len(x), (2, _BLENDS), generator=generator).to(x.device)
@@ -76,7 +81,9 @@ def _transfer_pixels(sample: Sample, seed: int) -> Tensor:
     return torch.cat([x, x[ends[0]].lerp(x[ends[1]], along)])
 
 
-def _needed_axes(teacher: Classifier, outlook: Outlook, levels: Sequence[int], x: Tensor) -> Tensor:
+def _needed_axes(
+    teacher: Classifier, encoder: SceneEncoder, levels: Sequence[int], x: Tensor
+) -> Tensor:
     """Return the mixture of the averaged axes, `(F, K)`, that keeps most of what the teacher uses.
 
     It holds the guide, and then the principal components of the teacher's local linear rules: the
@@ -86,9 +93,9 @@ def _needed_axes(teacher: Classifier, outlook: Outlook, levels: Sequence[int], x
         probes = x[:: max(len(x) // _PROBES, 1)].double().clone().requires_grad_()
         best = teacher(probes[:, : teacher.bands]).topk(2).values
         (slopes,) = torch.autograd.grad((best[:, 0] - best[:, 1]).sum(), probes)
-    slopes = torch.cat([outlook.at(slopes, level) for level in (0, *levels)])
-    covariance = outlook.at(x, 0).double().T.cov()
-    guide = outlook.guide
+    slopes = torch.cat([encoder.at(slopes, level) for level in (0, *levels)])
+    covariance = encoder.at(x, 0).double().T.cov()
+    guide = encoder.guide
     identity = torch.eye(len(covariance), dtype=torch.float64, device=x.device)
     # What the guide cannot predict of each axis.
     known = torch.linalg.pinv(covariance[:guide, :guide], hermitian=True) @ covariance[:guide]
@@ -97,6 +104,6 @@ def _needed_axes(teacher: Classifier, outlook: Outlook, levels: Sequence[int], x
     # The floor keeps, last, the axes that it hardly uses.
     rules = residual @ (turn * (sizes.clamp(min=0) + 1e-6 * sizes[-1]).sqrt())
     variances, components = torch.linalg.eigh(rules.T @ covariance @ rules)
-    count = min(_AXES, len(outlook.axes.centre)) - guide
+    count = min(_AXES, len(encoder.axes.centre)) - guide
     kept = (rules @ components / variances.clamp(min=1e-9 * variances[-1] + 1e-30).sqrt()).flip(1)
     return torch.cat([identity[:, :guide], kept[:, :count]], 1)

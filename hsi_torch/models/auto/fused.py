@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from hsi_torch.features.axes import Axes
 from hsi_torch.features.logarithm import Logarithm
 from hsi_torch.features.spatial.surroundings import Surroundings
-from hsi_torch.models.auto.axes import Axes
 from hsi_torch.models.auto.student import Student
 from hsi_torch.models.pipeline import Pipeline
 from hsi_torch.models.smoothing.edge_aware import FLOOR

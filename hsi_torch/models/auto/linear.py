@@ -2,14 +2,14 @@
 
 from torch import Tensor
 
-from hsi_torch.models.auto.metric import class_means
+from hsi_torch.features.fisher import class_means
 from hsi_torch.models.auto.ridge import SLOPE
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.samples.sample import Sample
 
 
 class Centroids(Classifier):
-    """Chooses the nearest class mean. After a `Metric` that whitens, that is Fisher's rule.
+    """Chooses the nearest class mean. After a `Fisher` step, that is Fisher's rule.
 
     A Gaussian's log-odds run to thousands, and would drown the other members of a pool. So on the
     training pixels the scores are scaled to the spread that those of `KernelRidge` have.

@@ -10,6 +10,7 @@ from hsi_torch.core.part import FittedParts, Spec, build_all
 from hsi_torch.core.pixels import as_float
 from hsi_torch.core.progress import report
 from hsi_torch.errors import InputError, check_number
+from hsi_torch.features.encoder import SceneEncoder
 from hsi_torch.features.spatial.edges import reach
 from hsi_torch.features.transform import Transform
 from hsi_torch.models.auto.candidates import Candidate, candidates
@@ -23,7 +24,6 @@ from hsi_torch.models.auto.choice import (
 )
 from hsi_torch.models.auto.distillation import distil
 from hsi_torch.models.auto.fused import Fused
-from hsi_torch.models.auto.outlook import Outlook
 from hsi_torch.models.auto.pool import Pool
 from hsi_torch.models.auto.student import Student
 from hsi_torch.models.pipeline import Pipeline
@@ -117,17 +117,19 @@ class AutoSpectral(Pipeline):
                 f"{_MOST_CLASSES:,}. Use model=gaussian."
             )
         self._reset()
-        report("Measuring the bands")
-        outlook = Outlook(super()._fit_features(thinned(sample, self.fit_pixels, self.seed)))
+        report("Encoding the scene")
+        sample = super()._fit_features(thinned(sample, self.fit_pixels, self.seed))
+        encoder = SceneEncoder.of(sample)
+        sample = encoder.encoded(sample)
         context = self._context and sample.scene is not None
         tried = candidates(classes, sample.scene is not None, context)
-        validation, weights = self._weigh(tried, outlook, context and not self.after)
+        validation, weights = self._weigh(tried, encoder, sample, context and not self.after)
         kept = [each for each, share in zip(tried, weights.tolist(), strict=True) if share]
-        features = self._equip(kept, weights[weights > 0].tolist(), outlook, context)
+        features = self._equip(kept, weights[weights > 0].tolist(), encoder, sample, context)
         if not self.after:
             self.inverse_temperature = validation.inverse_temperature(weights)
             if context:
-                edges, level = outlook.edges_of(features.bands), smoothing_level(validation)
+                edges, level = encoder.edges_of(features.bands), smoothing_level(validation)
                 accuracies = validation.smoothed_accuracies()
                 self.smoothing = FittedParts([EdgeAware.chosen(edges, level, accuracies)])
         return features
@@ -155,13 +157,13 @@ class AutoSpectral(Pipeline):
         self.inverse_temperature = None
 
     def _weigh(
-        self, tried: list[Candidate], outlook: Outlook, smooths: bool
+        self, tried: list[Candidate], encoder: SceneEncoder, sample: Sample, smooths: bool
     ) -> tuple[CrossValidation, Tensor]:
-        trial = thinned(outlook.sample, self.search_pixels, self.seed)
-        far = covariate_shift(outlook, trial)
+        trial = thinned(sample, self.search_pixels, self.seed)
+        far = covariate_shift(encoder, trial)
         landmarks = _landmarks(len(self.classes)) // 2
-        members = [each.member(outlook, landmarks, self.seed) for each in tried]
-        validation = cross_validate(members, outlook, trial, far, smooths, self.folds, self.seed)
+        members = [each.member(encoder, landmarks, self.seed) for each in tried]
+        validation = cross_validate(members, encoder, trial, far, smooths, self.folds, self.seed)
         weights = ensemble_weights(tried, validation, far, self.members)
         answers = torch.cat([validation.opinions, validation.pooled(weights)[:, None]], 1).argmax(
             -1
@@ -174,20 +176,26 @@ class AutoSpectral(Pipeline):
         return validation, weights
 
     def _equip(
-        self, kept: list[Candidate], weights: list[float], outlook: Outlook, context: bool
+        self,
+        kept: list[Candidate],
+        weights: list[float],
+        encoder: SceneEncoder,
+        sample: Sample,
+        context: bool,
     ) -> Sample:
         """Take their pool or its student as the classifier. Return the sample that it is to get."""
-        sample, landmarks = outlook.sample, _landmarks(len(self.classes))
-        pool = Pool([each.member(outlook, landmarks, self.seed) for each in kept], weights)
+        landmarks = _landmarks(len(self.classes))
+        pool = Pool([each.member(encoder, landmarks, self.seed) for each in kept], weights)
+        encoded = sample
         if not context:
-            sample = sample.after(lambda x: x[..., : outlook.axes.weight.shape[1]])
+            sample = sample.after(lambda x: x[..., : encoder.axes.weight.shape[1]])
         if sample.scene is None or self.hidden == 0:
-            steps = outlook.steps(context)
+            steps = encoder.steps(context)
         else:
             report("Fitting the members, and asking them about the scene")
             levels = sorted({level for each in kept for level in each.levels} - {0})
             student = Student(self.hidden or _width(len(sample.classes)), self.seed)
-            steps, sample = distil(pool.fit_sample(sample), outlook, levels, student)
+            steps, sample = distil(pool.fit_sample(sample), encoder, encoded, levels, student)
             pool = Pool([student], [1.0])
         self.features, self.classifier = FittedParts([*self.features, *steps]), pool
         return sample

@@ -1,4 +1,4 @@
-"""The ways in which the members of `auto` may look at a pixel."""
+"""The kind `views`, which the first release's `auto` had in the place of the encoder."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from hsi_torch.errors import check_choice
+from hsi_torch.features.binning import band_bins
 from hsi_torch.features.components import MNF
 from hsi_torch.features.scale import Scale
 from hsi_torch.features.spatial.edges import GUIDE_COMPONENTS, Edges, reach, spread
@@ -46,28 +47,9 @@ class Views(Transform):
         self.names = list(names)
         self.scale, self.mnf, self.edges = Scale(), MNF(_COMPONENTS), Edges(Leading())
 
-    @staticmethod
-    def available(sample: Sample, context: bool) -> list[str]:
-        """Name the views that a sample allows; with `context`, also those that have a halo."""
-        if sample.scene is None:
-            return list(_RUNS)
-        return [*_RUNS, *(name for name, levels in _LEVELS.items() if context or not levels)]
-
     @property
     def halo(self) -> int:
         return reach(self._levels)
-
-    def columns(self, name: str) -> range:
-        """Return where a view lies among the features."""
-        widths = [min(_RUNS.get(view, _COMPONENTS), len(self.centre)) for view in self.names]
-        place = self.names.index(name)
-        return range(sum(widths[:place]), sum(widths[: place + 1]))
-
-    def narrowed(self, names: Sequence[str]) -> "Views":
-        """Return a fitted copy that computes only some of the views."""
-        copy = self.clone(names=names)
-        copy.load_state_dict(self.state_dict())
-        return copy
 
     @property
     def _levels(self) -> int:
@@ -94,7 +76,5 @@ class Views(Transform):
         bands = len(self.centre)
         if bands <= count:
             return x
-        run = torch.arange(bands, device=x.device) * count // bands
-        inside = run[:, None] == torch.arange(count, device=x.device)
-        weight = inside / inside.sum(0) / self.scale.spread[:, None]
+        weight = band_bins(self.centre, count) / self.scale.spread[:, None]
         return (x - self.centre.to(x.dtype)) @ weight.to(x.dtype)

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any, Self
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from hsi_torch.core.part import Part
 from hsi_torch.core.pixels import as_float, as_pixels, check_bands, has_data, rearranged
-from hsi_torch.features.binning import band_bins, band_units
+from hsi_torch.features.binning import band_bins
+from hsi_torch.features.encoder import SceneEncoder
+from hsi_torch.features.fisher import Fisher
 from hsi_torch.features.logarithm import Logarithm
 from hsi_torch.features.select import Select
 from hsi_torch.features.spatial.edges import GUIDE_COMPONENTS, Edges, spread
@@ -21,14 +25,11 @@ from hsi_torch.native.images import Projected, nearest_landmarks
 from hsi_torch.samples.sample import Sample
 from hsi_torch.samples.thinning import thinned
 from hsi_torch.samples.validation import fields
-from hsi_torch.stats.factors import leading_directions
-from hsi_torch.stats.shrinkage import stable_pooled
 
 _PIXELS = 2048
-_BINS = 24
+_AXES = 24
 _FOLDS = 6
 _CHUNK_VALUES = 2**19
-_RIDGE = 1e-6  # of a band's variance: a finer direction would only magnify rounding
 _NEAR = 0.1  # added to d², so that chance hits on a landmark do not stretch the scale
 _DOUBT = 2.0  # over the fields of a class, it is added to the variance of ln d²
 
@@ -36,8 +37,8 @@ _DOUBT = 2.0  # over the fields of a class, it is added to the variance of ln d�
 class Novelty(Part):
     """1 / (1 + (D / d)ᵏ), where d is the distance to the nearest landmark.
 
-    Distances are taken between the logarithms of binned bands, whitened within the classes. D and
-    k come from the mean and the spread of ln d in training fields that are held out. So novelty is
+    Distances are taken in 24 of the encoder's axes, whitened within the classes. D and k come from
+    the mean and the spread of ln d in training fields that are held out. So novelty is
     about uniform on new fields of the known classes, whatever the classifier.
 
     Attributes:
@@ -69,27 +70,29 @@ class Novelty(Part):
 
     def fit_sample(self, sample: Sample, kept: Tensor, close: bool) -> Self:
         """Fit to the bands `kept` of a scene's training pixels. `close` adds the neighbours."""
-        assert sample.scene is not None
-        scene, self.kept = sample.scene, kept  # it may have read its scene sample already
-        sample = thinned(sample, _PIXELS, seed=0)
-        sample = replace(sample, groups=fields(sample))
-        logs = replace(sample, scene=None).after(self._keep_bands)
-        logs = logs.after(self.logarithm.fit_sample(logs))
-        self.centre, self.origin, unit = sample.mean.nan_to_num(0), logs.mean, band_units(logs.x)
-        averaging = band_bins(unit, _BINS) / unit[:, None]
-        bins = logs.after(lambda x: (x - self.origin) @ averaging)
-        whitening = _whitening(bins)
-        self.axes, self.edges = averaging @ whitening, None
-        seen = sample.after(self._project)
+        centre, sample = sample.mean.nan_to_num(0), thinned(sample, _PIXELS, 0).with_bands(kept)
+        encoder = SceneEncoder.of(sample)
+        return self.fit_encoded(encoder.encoded(sample, close), encoder, centre, kept, close)
+
+    def fit_encoded(
+        self, sample: Sample, encoder: SceneEncoder, centre: Tensor, kept: Tensor, close: bool
+    ) -> Self:
+        """Fit to the encoder's output, and fold its steps into one projection for the kernel."""
+        sample, basis = thinned(sample, _PIXELS, seed=0), _basis(encoder)
+        own, seen = (encoder.at(sample.x, level) @ basis for level in (0, int(close)))
+        sample = replace(sample, x=own, groups=fields(sample), scene=None)
+        self.centre, self.kept, self.logarithm = centre, kept, deepcopy(encoder.first[0])
+        axes, whitening = encoder.axes.weight[:, : len(basis)] @ basis, _whitening(sample)
+        self.edges = None
         if close:
-            self.edges = _edges(seen.bands)
-            self.edges.guide.fit_sample(seen)
-            self.edges.fit_windows(map(self._project, scene.sample))
-            seen = seen.after(self._average, self.halo)
-        self.landmarks = place_landmarks(seen.x, seen.index)
-        # Each fold whitens the bins anew: its shrinkage depends on the axes that it starts from.
-        held_out = _held_out(bins, torch.linalg.solve(whitening, seen.x, left=False))
-        self.middle, self.steepness = _scale(held_out, bins)
+            turn, self.edges = _same_edges(encoder, axes @ whitening)
+            self.edges.guide.fit_sample(sample)
+            whitening = whitening @ turn
+        # Distances lose their digits in float32 unless the origin lies among the landmarks.
+        self.origin = encoder.axes.centre + sample.mean @ torch.linalg.pinv(axes)
+        self.axes, seen = axes @ whitening, seen - sample.mean
+        self.landmarks = place_landmarks(seen @ whitening, sample.index)
+        self.middle, self.steepness = _scale(_held_out(sample, seen), sample)
         return self
 
     @torch.no_grad()
@@ -148,37 +151,62 @@ def _edges(axes: int) -> Edges:
     return Edges(Select(range(min(GUIDE_COMPONENTS, axes))))
 
 
+def _basis(encoder: SceneEncoder) -> Tensor:
+    """Return the mixture `(averaged, F)` of the encoder's axes that distances are taken in.
+
+    That is its binned bands. If they are too many to keep, they are binned further, and joined by
+    the guide of the edges, which must lie among the axes.
+    """
+    identity, bins = (
+        torch.eye(encoder.averaged).to(encoder.axes.weight),
+        encoder.columns("runs", [0]),
+    )
+    if len(bins) <= _AXES:
+        return identity[:, bins]
+    wider = identity[:, bins] @ band_bins(identity[0, bins], _AXES - encoder.guide)
+    return torch.cat([identity[:, : encoder.guide], wider], 1)
+
+
+def _same_edges(encoder: SceneEncoder, axes: Tensor) -> tuple[Tensor, Edges]:
+    """Return a rotation of some axes `(B, F)`, and the encoder's edges as the first then see them.
+
+    The kernel measures edges in the first axes alone, and a rotation changes no distance.
+    """
+    guide = torch.linalg.pinv(axes) @ encoder.axes.weight[:, : encoder.guide]
+    turn, sizes, _ = torch.linalg.svd(guide * encoder.surroundings.edges.weights.sqrt())
+    edges: Any = _edges(axes.shape[1])
+    edges.weights = pad(sizes.square(), (0, len(edges.guide.bands) - len(sizes)))
+    return turn, edges
+
+
 def _whitening(sample: Sample) -> Tensor:
-    """Return axes `(F, F)` with unit variance within classes: first those that part them best."""
-    deviations, within = sample.x - sample.mean, stable_pooled(sample.moments)
-    within.diagonal().add_(_RIDGE)
-    return leading_directions(deviations.T @ deviations, within)[1]
+    return Fisher(complete=True).fit_sample(sample).weight
 
 
-def _held_out(bins: Sample, seen: Tensor) -> Tensor:
+def _held_out(sample: Sample, seen: Tensor) -> Tensor:
     """Return ln d² of the training pixels, each from a fit that did not have its field.
 
     Args:
-        seen: The pixels' `bins`, or their means with their neighbours'.
+        seen: The sample's pixels, or their means with their neighbours.
     """
     found = [seen.new_empty(0)]
-    for train, held_out in bins.folds(_FOLDS):
-        z = seen @ _whitening(bins.select(train))
-        landmarks = place_landmarks(z[train], bins.index[train])
+    for train, held_out in sample.folds(_FOLDS):
+        z = seen @ _whitening(sample.select(train))
+        landmarks = place_landmarks(z[train], sample.index[train])
         parts = z[held_out].split(_CHUNK_VALUES // len(landmarks))
         found += [squared_distance(part, landmarks) for part in parts]
     return _log_(torch.cat(found))
 
 
-def _scale(logs: Tensor, bins: Sample) -> tuple[Tensor, Tensor]:
+def _scale(logs: Tensor, sample: Sample) -> tuple[Tensor, Tensor]:
     """Return the middle and the steepness of a logistic law for ln d², from some of its values.
 
     A few fields may misjudge the others by much, so they get a wider law than their own.
     """
     if len(logs) < 2:  # two pixels of a class lie this far apart, give or take
-        logs = math.log(2 * bins.bands) + logs.new_tensor([-1, 1])
-    assert bins.groups is not None
-    counts = torch.stack([bins.index, bins.groups]).unique(dim=1)[0].bincount()
+        logs = math.log(2 * sample.bands) + logs.new_tensor([-1, 1])
+    assert sample.groups is not None
+    counts = torch.stack([sample.index, sample.groups]).unique(dim=1)[0].bincount()
     variance = logs.var() + (_DOUBT / counts.double()).mean()
     return logs.mean(), math.pi / (3 * variance).sqrt()
 

@@ -73,7 +73,7 @@ def test_reports_its_stages_and_folds(fields):
     with listening(lambda *step: told.append(step)):
         hsi.fit_scene(Auto(folds=2), fields[0], sparse(fields[1]))
     folds = [(f"Cross-validating, fold {n + 1} of 4", n, 4) for n in range(4)]
-    assert told[:5] == [("Measuring the bands", 0, None), *folds]
+    assert told[:5] == [("Encoding the scene", 0, None), *folds]
     epochs = [done for stage, done, _ in told if stage == "Training a network"]
     assert epochs == list(range(told[-1][2]))
 

@@ -5,10 +5,9 @@ from scipy.spatial.distance import cdist
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.kernel_ridge import KernelRidge as Oracle
 
-from hsi_torch.models.auto.axes import Axes
-from hsi_torch.models.auto.candidates import fisher
+from hsi_torch.features.axes import Axes
+from hsi_torch.features.fisher import Fisher
 from hsi_torch.models.auto.linear import Centroids
-from hsi_torch.models.auto.metric import Metric
 from hsi_torch.models.auto.ridge import KernelRidge
 from hsi_torch.models.auto.student import Student
 from hsi_torch.models.legacy.views import Views
@@ -48,30 +47,30 @@ def test_kernel_ridge_doubts_what_is_unlike_its_training_pixels():
 
 def test_metric_without_shrinkage_is_fishers_projection():
     x, y = spectra()
-    ours = Metric(0, components=3).fit(x, y)(x.astype(float)).numpy()
+    ours = Fisher(3, shrinkage=0).fit(x, y)(x.astype(float)).numpy()
     theirs = LinearDiscriminantAnalysis().fit_transform(x.astype(float), y)
     np.testing.assert_allclose(abs(ours), abs(theirs), atol=0.03, rtol=0.02)
 
 
 def test_metric_does_not_hang_on_rounding():
     x, y = spectra(bands=20)
-    first, second = (Metric(0.2, components=8).fit(v, y).weight for v in (x, x.astype(float) + 1e3))
+    first, second = (
+        Fisher(8, 0.2, complete=True).fit(v, y).weight for v in (x, x.astype(float) + 1e3)
+    )
     torch.testing.assert_close(first, second, atol=1e-5, rtol=0)
 
 
 def test_runs_are_means_of_standardised_bands():
     x = spectra(bands=80)[0].astype(float)
-    views = Views(["bands", "runs"]).fit(x)
     expected = ((x - x.mean(0)) / x.std(0)).reshape(-1, 40, 2).mean(2)
-    np.testing.assert_allclose(views(x)[:, views.columns("runs")], expected, atol=1e-9)
-    np.testing.assert_allclose(views.narrowed(["runs"])(x), expected, atol=1e-9)
+    np.testing.assert_allclose(Views(["runs"]).fit(x)(x), expected, atol=1e-9)
     axes = Axes().fit(x)
     np.testing.assert_allclose(axes(x)[:, axes.columns["runs"]], expected, atol=1e-9)
 
 
 def test_the_linear_member_is_scikit_learns_discriminant():
     (x, y), test = spectra(500, noise=5), spectra(200, seed=1, noise=5)[0]
-    ours = Pipeline(Centroids(), [fisher(4)]).fit(x, y).predict(test).numpy()
+    ours = Pipeline(Centroids(), [Fisher()]).fit(x, y).predict(test).numpy()
     assert (ours == LinearDiscriminantAnalysis().fit(x, y).predict(test)).mean() > 0.99
 
 

@@ -1,4 +1,4 @@
-"""The directions in which the members of `auto` look at a spectrum."""
+"""The directions in which the encoder looks at a spectrum."""
 
 import torch
 from torch import Tensor
@@ -11,13 +11,14 @@ from hsi_torch.samples.sample import Sample
 _BINS = 40
 _BANDS = 256
 _COMPONENTS = 32
+_MNF_BANDS = 512  # more are binned first, since MNF costs the cube of their number
 
 
 class Axes(Projection):
     """Sets some linear views of the standardised bands side by side.
 
     - `mnf`: 32 MNF components of the scene.
-    - `runs`: the means of 40 equal runs of bands, which have less noise.
+    - `runs`: the bands binned to 40, which have less noise.
     - `bands`: all of them; more than 256 are averaged down to that.
 
     A table has no `mnf`, and `runs` are the `bands` if there are few.
@@ -27,12 +28,11 @@ class Axes(Projection):
     """
 
     def _fit(self, sample: Sample) -> None:
-        x = sample.with_scene
+        x = sample.x
         self.centre, unit = x.mean(0), band_units(x)
         views = {"runs": band_bins(unit, _BINS)}
         if sample.scene is not None:
-            scaled = sample.after(lambda x: (x - self.centre.to(x.dtype)) / unit.to(x.dtype))
-            views = {"mnf": MNF(_COMPONENTS).fit_sample(scaled).weight, **views}
+            views = {"mnf": self._components(sample, unit), **views}
         if sample.bands > _BINS:
             views["bands"] = band_bins(unit, _BANDS)
         self.weight = torch.cat(list(views.values()), 1) / unit[:, None]
@@ -40,6 +40,13 @@ class Axes(Projection):
         start = 0
         for name, view in views.items():
             self.columns[name] = range(start, start := start + view.shape[1])
+
+    def _components(self, sample: Sample, unit: Tensor) -> Tensor:
+        scaled = sample.after(lambda x: (x - self.centre.to(x.dtype)) / unit.to(x.dtype))
+        if sample.bands <= _MNF_BANDS:
+            return MNF(_COMPONENTS).fit_sample(scaled).weight
+        bins = band_bins(unit, _MNF_BANDS)
+        return bins @ MNF(_COMPONENTS).fit_sample(scaled.after(lambda x: x @ bins.to(x))).weight
 
     def combined(self, mixture: Tensor) -> "Axes":
         """Return axes that give `self(x)[..., :F] @ mixture`, for a mixture `(F, K)`."""
