@@ -26,7 +26,7 @@ from hsi_torch.samples.scene import Scene
 
 LEVELS = 3
 _FITTED_PIXELS = 8192
-_LEAST_VARIANCE = 0.01  # Noise gives an MNF component about 1. This little is only rounding.
+_LEAST_VARIANCE = 0.25  # Noise gives an MNF component at least 0.5. Less is only rounding.
 
 
 class SceneEncoder:
@@ -50,7 +50,7 @@ class SceneEncoder:
         self._projected = unlabelled.after(self.axes)
         self.averaged = self.axes.columns["runs"].stop
         leading = self._projected.x[:, self.axes.columns.get("mnf", ())[:GUIDE_COMPONENTS]]
-        self.guide = max(int((leading.square().mean(0) > _LEAST_VARIANCE).sum()), 1)
+        self.guide = max(int((leading.square().mean(0) > _LEAST_VARIANCE).cumprod(0).sum()), 1)
 
     @classmethod
     def of(cls, sample: Sample) -> "SceneEncoder":

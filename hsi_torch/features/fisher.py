@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from hsi_torch.errors import check_choice, check_number
-from hsi_torch.features.scale import Scale
+from hsi_torch.features.binning import band_units
 from hsi_torch.features.transform import Projection
 from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.covariance import spherical
@@ -49,7 +49,7 @@ class Fisher(Projection):
         self.standardise, self.complete = standardise, complete
 
     def _fit(self, sample: Sample) -> None:
-        unit = Scale().fit_sample(sample).spread if self.standardise else sample.x.new_ones(1)
+        unit = band_units(sample.x) if self.standardise else sample.x.new_ones(1)
         within, between = _covariances((sample.x - self.centre) / unit, sample)
         if self.standardise == "within":
             deviation = (within.diagonal() + _LEAST_WITHIN).sqrt()

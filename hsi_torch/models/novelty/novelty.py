@@ -89,8 +89,8 @@ class Novelty(Part):
             self.edges.guide.fit_sample(sample)
             whitening = whitening @ turn
         # Distances lose their digits in float32 unless the origin lies among the landmarks.
-        self.origin = encoder.axes.centre + sample.mean @ torch.linalg.pinv(axes)
-        self.axes, seen = axes @ whitening, seen - sample.mean
+        self.origin = self.logarithm(centre[kept])
+        self.axes, seen = axes @ whitening, seen - (self.origin - encoder.axes.centre) @ axes
         self.landmarks = place_landmarks(seen @ whitening, sample.index)
         self.middle, self.steepness = _scale(_held_out(sample, seen), sample)
         return self
