@@ -112,10 +112,14 @@ class SoftBHC(Layer):
 
     def decode(self, odds: Tensor) -> Tensor:
         """Map the gates' log-odds `(N, L − 1)` to log-posteriors `(N, C)`."""
-        leaves = log_likelihoods(odds, self.sides)
+        leaves = self.leaves(odds)
         if self.hard and not self._has_spare_leaves:
             return leaves
         return mixed(leaves, self.shares(odds.dtype))
+
+    def leaves(self, odds: Tensor) -> Tensor:
+        """Map the same to ln p, `(N, L)`."""
+        return log_likelihoods(odds, self.sides)
 
     def associations(self) -> Tensor:
         """Return a, `(L − 1, C)`. Once hard, it is the share of a class's leaves on the first side.

@@ -97,7 +97,7 @@ class ClassificationTask(GradientTraining, NetworkLearner):
     def _batch_scores(self, *batch: Tensor) -> Tensor:
         scores = self(batch[0])
         if self.inputs:
-            check_scores(scores, len(self.inputs.steps.classes))
+            check_scores(scores, len(self.inputs.steps.classes), batch[0])
         return scores
 
     def _record(self, stage: str, figures: dict[str, Tensor], batch: Any, number: int = 0) -> None:

@@ -50,10 +50,11 @@ def middle_scores(scores: Tensor) -> Tensor:
     return scores[..., scores.shape[2] // 2, scores.shape[3] // 2] if scores.ndim == 4 else scores
 
 
-def check_scores(scores: Tensor, classes: int) -> None:
-    """Refuse what is not one score for each class."""
-    if scores.shape[1:] != (classes,):
+def check_scores(scores: Any, classes: int, x: Tensor) -> None:
+    """Refuse what is not one score for each class and each of the pixels or patches `x`."""
+    gave = tuple(scores.shape) if isinstance(scores, Tensor) else f"a {type(scores).__name__}"
+    if isinstance(gave, str) or len(gave) not in (2, 4) or gave[:2] != (x.shape[0], classes):
         raise InputError(
             f"The labels have {classes} classes, so the network must give scores (N, {classes}), "
-            f"or an image (N, {classes}, h, w) of them. It gave {tuple(scores.shape[1:])} a pixel."
+            f"or an image (N, {classes}, h, w) of them. For {tuple(x.shape)} it gave {gave}."
         )

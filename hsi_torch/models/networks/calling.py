@@ -1,0 +1,39 @@
+"""Calling a user's code, so that what goes wrong in it is plain and what it draws is seeded."""
+
+import os
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import torch
+
+from hsi_torch.errors import InputError
+
+_LIBRARIES = tuple(f"{p}{os.sep}" for p in (Path(torch.__file__).parent, Path(__file__).parents[2]))
+
+
+@contextmanager
+def explained(doing: str, remedy: str) -> Iterator[None]:
+    """Turn an error in the block into one that says what was being done, and at which line."""
+    try:
+        yield
+    except (InputError, MemoryError, torch.OutOfMemoryError):
+        raise
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)[1:]  # the first is this one
+        own = [frame for frame in frames if not frame.filename.startswith(_LIBRARIES)]
+        where = f" at line {own[-1].lineno} of {Path(own[-1].filename).name}" if own else ""
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())[:300].rstrip('.')}"
+        raise InputError(f"{doing} failed{where}, with {cause}. {remedy}") from error
+
+
+@contextmanager
+def seeded(seed: int, device: torch.device) -> Iterator[None]:
+    """Seed torch's global generators, from which layers draw, and put them back afterwards."""
+    gpus = [device.index] if device.type == "cuda" and torch.cuda.is_initialized() else []
+    with torch.random.fork_rng(gpus, device_type="cuda"):
+        torch.default_generator.manual_seed(seed)
+        for gpu in gpus:
+            torch.cuda.default_generators[gpu].manual_seed(seed)
+        yield

@@ -1,0 +1,65 @@
+"""A network of patches, applied to every pixel of some images."""
+
+import math
+from itertools import product
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from hsi_torch.core.pixels import has_data
+from hsi_torch.models.networks.learner import middle_scores
+from hsi_torch.models.networks.one_pass import Forward, inner_scores
+from hsi_torch.models.networks.patches import cut_patches, near
+
+_PIXELS = 2**16  # that the network is shown at once, which bounds its memory
+
+
+def image_scores(network: Forward, x: Tensor, side: int, classes: int, one_pass: bool) -> Tensor:
+    """Return the scores `(N, H, W, C)` of the patch around each pixel of images `(N, H, W, F)`.
+
+    Those of a pixel without data mean nothing.
+
+    Args:
+        one_pass: The network is fully convolutional. Only patches that lack a pixel, in whose
+            place their own middle stands, are then cut out.
+    """
+    halo, (count, height, width, _) = side // 2, x.shape
+    present = has_data(x)
+    images = pad(x.where(present[..., None], 0), (0, 0, *[halo] * 4))
+    known = pad(present.to(x.dtype), [halo] * 4) > 0
+    inside = (slice(None), slice(halo, halo + height), slice(halo, halo + width))
+    numbers = torch.arange(known.numel(), device=x.device).reshape(known.shape)[inside].flatten()
+
+    def of_patches(pixels: Tensor) -> Tensor:
+        return middle_scores(network(cut_patches(images, known, numbers[pixels], side)))
+
+    if x.is_meta or (torch.compiler.is_exporting() and not one_pass):  # there are no values to go by
+        return of_patches(torch.arange(len(numbers), device=x.device)).reshape(*x.shape[:3], classes)
+    partial = near(~known, side)[inside]
+    if torch.compiler.is_exporting():
+        pixels = partial.flatten().nonzero()[:, 0]
+        torch._check(pixels.shape[0] > 1)  # the edge is always among them
+        scores = _in_one_pass(network, images, side).flatten(0, 2)
+        return scores.index_put((pixels,), of_patches(pixels)).reshape(*x.shape[:3], classes)
+
+    scores, left = x.new_zeros(count, height, width, classes), present
+    if one_pass and not partial.all():
+        step = max(math.isqrt(_PIXELS) - 2 * halo, side)
+        batch = max(_PIXELS // (images.shape[1] * images.shape[2]), 1)
+        corners = product(range(0, count, batch), range(0, height, step), range(0, width, step))
+        for n, top, start in corners:
+            reach = step + 2 * halo
+            block = images[n : n + batch, top : top + reach, start : start + reach]
+            found = _in_one_pass(network, block, side)
+            scores[n : n + batch, top : top + step, start : start + step] = found
+        left = present & partial
+    for pixels in left.flatten().nonzero()[:, 0].split(max(_PIXELS // 4 // side**2, 2)):
+        if len(pixels):
+            scores.view(-1, classes)[pixels] = of_patches(pixels)
+    return scores
+
+
+def _in_one_pass(network: Forward, images: Tensor, side: int) -> Tensor:
+    images = images.movedim(-1, 1)
+    return inner_scores(network(images), images, side).movedim(1, -1)
