@@ -53,6 +53,8 @@ if TYPE_CHECKING:
     )
     from hsi_torch.models.hierarchy.classifier import TreeClassifier as TreeClassifier
     from hsi_torch.models.hierarchy.soft import SoftTree as SoftTree
+    from hsi_torch.models.networks.cnn import CNN as CNN
+    from hsi_torch.models.networks.network import Network as Network
     from hsi_torch.models.neural.mlp import MLP as MLP
     from hsi_torch.models.neural.threshold_logic import ThresholdNetwork as ThresholdNetwork
     from hsi_torch.models.pipeline import Pipeline as Pipeline
@@ -91,11 +93,13 @@ _HOMES = {
     # Classifiers
     "Auto": "models.auto.model",
     "AutoSpectral": "models.auto.model",
+    "CNN": "models.networks.cnn",
     "Cascade": "models.committee.cascade",
     "CodeClassifier": "models.codes.classifier",
     "Committee": "models.committee.committee",
     "GaussianClassifier": "models.gaussian.classifier",
     "MLP": "models.neural.mlp",
+    "Network": "models.networks.network",
     "PairwiseClassifier": "models.codes.pairwise",
     "Pipeline": "models.pipeline",
     "SoftTree": "models.hierarchy.soft",

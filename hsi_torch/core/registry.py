@@ -30,6 +30,7 @@ _PACKAGES = (
     "models.codes",
     "models.svm",
     "models.neural",
+    "models.networks",
     "models.committee",
     "models.smoothing",
     "models.auto",

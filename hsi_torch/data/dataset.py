@@ -1,32 +1,36 @@
 """The labelled pixels of a cube, or the patches around them, as a torch dataset."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
+from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
 import torch
+import yaml
 from torch import Tensor, nn
 from torch.utils.data import Dataset
 
+from hsi_torch.core.configs import choices
 from hsi_torch.core.part import Spec
 from hsi_torch.core.pixels import as_pixels
 from hsi_torch.core.progress import silence
-from hsi_torch.data.inputs import Inputs, cut_patches
-from hsi_torch.data.network import NetworkClassifier
-from hsi_torch.data.scenes import labelled_scene
+from hsi_torch.data.inputs import Inputs
+from hsi_torch.data.sources import read_scenes
 from hsi_torch.data.splits import Split
-from hsi_torch.errors import InputError, check_choice, check_number
+from hsi_torch.errors import InputError, check_choice, check_number, warn
 from hsi_torch.features.transform import Transform
 from hsi_torch.io.cubes import CubeSource
+from hsi_torch.io.labels import list_classes
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.models.networks.patches import Patches, check_patch
 
 
 class SceneDataset(Dataset[tuple[Tensor, Tensor]]):
     """Pairs of a float32 pixel `(F,)` or patch `(F, patch, patch)`, and its class index.
 
-    Bad bands and labelled pixels without data are left out, so no item holds a NaN. The labelled
-    spectra are kept in memory. A patch is read when it is asked for, by each worker for itself.
+    Bad bands and labelled pixels without data are left out, so no item holds a NaN. The features of
+    the labelled pixels, and of those in their patches, are read once and kept in memory.
 
     >>> cube, labels = np.random.rand(6, 6, 2), np.repeat([10, 20], 18).reshape(6, 6)
     >>> dataset = SceneDataset(cube, labels, patch=3)
@@ -40,6 +44,7 @@ class SceneDataset(Dataset[tuple[Tensor, Tensor]]):
             beyond the edge.
         features: Transforms of single pixels, such as `["scale"]` or `["mnf"]`, to be fitted to
             these pixels. With none, the values are as stored.
+        test_labels: A fixed test set. It is not among the items: `split` returns it.
     """
 
     def __init__(
@@ -52,15 +57,16 @@ class SceneDataset(Dataset[tuple[Tensor, Tensor]]):
         label_column: str | None = None,
         label_layer: str | Sequence[str] | None = None,
         label_zero: str | None = None,
+        test_labels: Any = None,
     ) -> None:
-        if patch is not None:
-            check_number("patch", patch, least=1, most=1023, whole=True)
-            if patch % 2 == 0:
-                raise InputError(f"patch is {patch}. Give an odd side, so that it has a middle.")
-        data = labelled_scene(cube, labels, column=label_column, layer=label_layer, zero=label_zero)
-        self._data = data.screened()
-        self._pixels = np.arange(len(self._data.x))
-        self.inputs = Inputs.fitted(self._data.sample(self._pixels), features, patch)
+        check_patch(patch)
+        keys: dict[str, Any]
+        keys = {"label_column": label_column, "label_layer": label_layer, "label_zero": label_zero}
+        # In a list of its own, a list or glob of rasters is one scene.
+        keys |= {"image": [cube], "labels": labels, "test_labels": test_labels}
+        self._data = read_scenes(keys).screened()
+        pixels = np.flatnonzero(~self._data.reserved)
+        self._hold(pixels, Inputs.fitted(self._data.sample(pixels), features, patch))
 
     @property
     def classes(self) -> Tensor:
@@ -85,31 +91,50 @@ class SceneDataset(Dataset[tuple[Tensor, Tensor]]):
         return self.__getitems__([item])[0]
 
     def __getitems__(self, items: Sequence[int]) -> list[tuple[Tensor, Tensor]]:
-        """Return a batch of items. A `DataLoader` asks so, and pixels are transformed together."""
-        pixels, side = self._pixels[list(items)], self.inputs.patch
-        index = torch.searchsorted(self.classes, torch.as_tensor(self._data.sites.codes[pixels]))
-        x = self._patches(pixels, side) if side else self._transformed(self._data.x[pixels])
-        return list(zip(x, index, strict=True))
+        """Return a batch of items. A `DataLoader` asks so, and patches are cut together."""
+        x, index = self._x[list(items)], self._index[list(items)]
+        return list(
+            zip(self._patches.cut(x).contiguous() if self._patches else x, index, strict=True)
+        )
 
-    def split(self, *shares: float, kind: str = "regions", seed: int = 0) -> list[Self]:
-        """Return a training set, and then a held-out set for each share.
+    def split(
+        self,
+        *shares: float,
+        kind: str | Mapping[str, Any] = "regions",
+        seed: int = 0,
+        trial: int = 0,
+    ) -> list[Self]:
+        """Return a training set, a held-out set for each share, and last any fixed test set.
 
         The features of all are fitted anew to the training set, in which every class is.
 
         Args:
             shares: Of each class's regions, blocks or pixels.
             kind: `regions` keeps each polygon or connected field whole, unless it is the only one
-                of its class. `blocks` keeps squares whole, and `random` nothing.
+                of its class. `blocks` keeps squares whole, and `random` nothing. Or settings of
+                `hsi-train`'s `split`, such as `{"kind": "random", "train": 0.1}`: its test set is
+                then the fixed one, and the shares come out of its training set.
+            seed: For the draw. With those settings, it is the command's `seed`.
+            trial: Which of their repeats and folds, from 0.
         """
-        check_choice("split", kind, ("regions", "blocks", "random"))
         check_number("seed", seed, least=0, whole=True)
         for share in shares:
             check_number("A held-out share", share, least=0, most=1)
         if sum(shares) >= 1:
             raise InputError(f"The held-out shares {shares} leave nothing to train on.")
+        pairs, reserved = [(self._pixels, np.arange(0))], np.flatnonzero(self._data.reserved)
+        is_fixed = bool(len(reserved)) or isinstance(kind, Mapping)
+        if isinstance(kind, Mapping):
+            rule = _command_rule(kind)
+            kind = "regions" if rule.kind == "none" else rule.kind
+            if not len(reserved):
+                drawn = rule(self._data.sites.select(self._pixels), seed, self._data.legend)
+                pairs = [(self._pixels[kept], self._pixels[out]) for kept, out in drawn]
+        check_choice("split", kind, ("regions", "blocks", "random"))
+        check_number("trial", trial, least=0, most=len(pairs) - 1, whole=True)
         # No training patch reaches a held-out pixel across a cut.
         buffer = max(Split.buffer, (self.inputs.patch or 0) // 2)
-        train, held, left = self._pixels, [], 1.0
+        (train, test), held, left = pairs[trial], [], 1.0
         for share in shares:
             kept, out = np.arange(len(train)), np.arange(0)
             if share:
@@ -117,32 +142,44 @@ class SceneDataset(Dataset[tuple[Tensor, Tensor]]):
                 [(kept, out)] = rule(self._data.sites.select(train), seed, self._data.legend)
             held.append(train[out])
             train, left = train[kept], left - share
+        if is_fixed:
+            held.append(self._of_trained_classes(reserved) if len(reserved) else test)
         with silence():  # the whole set has warned of its bands
             steps = self.inputs.steps.features
             inputs = Inputs.fitted(self._data.sample(train), steps, self.inputs.patch)
-        return [self._with(pixels, inputs) for pixels in (train, *held)]
+        return [copy(self)._hold(pixels, inputs) for pixels in (train, *held)]
 
     def classifier(self, network: nn.Module) -> Classifier:
-        """Return a copy of a network that was trained on these items, as `predict_cube` takes."""
-        return NetworkClassifier(network, self.inputs)
+        """Return a copy of a network that was trained on these items, to map with or to save."""
+        return self.inputs.before(network)
 
-    def _with(self, pixels: np.ndarray, inputs: Inputs) -> Self:
-        part = copy(self)
-        part._pixels, part.inputs = pixels, inputs
-        return part
+    def _hold(self, pixels: np.ndarray, inputs: Inputs) -> Self:
+        self._pixels, self.inputs = pixels, inputs
+        self._index = torch.searchsorted(self.classes, torch.tensor(self._data.sites.codes[pixels]))
+        self._patches: Patches | None = None
+        if inputs.patch and len(pixels):
+            scene = self._data.sample(pixels).after(inputs.steps.transform).scene
+            assert scene is not None
+            self._patches = Patches.gathered(scene, inputs.patch, self.channels)
+            self._x = self._patches.middles
+        else:
+            self._x = inputs.steps.transform(as_pixels(self._data.x[pixels])).float()
+        return self
 
-    def _transformed(self, x: np.ndarray) -> Tensor:
-        return self.inputs.steps.transform(as_pixels(x)).float()
+    def _of_trained_classes(self, pixels: np.ndarray) -> np.ndarray:
+        codes = self._data.sites.codes[pixels]
+        known = np.isin(codes, self.classes.numpy())
+        if not known.all():
+            names = list_classes(np.unique(codes[~known]), self._data.legend)
+            warn(
+                f"Only the test labels hold {names}. Their {(~known).sum():,} pixels are left out."
+            )
+        return pixels[known]
 
-    def _patches(self, pixels: np.ndarray, side: int) -> Tensor:
-        """Lay the windows one under another, so that they are transformed and cut at once."""
-        (cube,), halo = self._data.cubes, side // 2
-        assert self._data.sites.positions is not None
-        windows = np.full((len(pixels), side, side, cube.shape[2]), np.nan, self._data.x.dtype)
-        for window, (_, row, col) in zip(windows, self._data.sites.positions[pixels], strict=True):
-            top, left = max(row - halo, 0), max(col - halo, 0)
-            found = cube.read_float(slice(top, row + halo + 1), slice(left, col + halo + 1))
-            window[top - row + halo :, left - col + halo :][: len(found), : found.shape[1]] = found
-        rows = torch.arange(len(pixels)) * side + halo
-        strip = self._transformed(windows).flatten(0, 1)
-        return cut_patches(strip, rows, torch.full_like(rows, halo), side)
+
+def _command_rule(settings: Mapping[str, Any]) -> Split:
+    """Return the rule of `split=KIND` with these settings. The others are as in `conf/split`."""
+    check_choice("split kind", settings.get("kind"), choices("split"))
+    for key in settings:
+        check_choice("split setting", key, [field.name for field in fields(Split)])
+    return Split(**yaml.safe_load(choices("split")[settings["kind"]]) | dict(settings))

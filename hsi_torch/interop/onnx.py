@@ -1,4 +1,4 @@
-"""Export of a per-pixel model to ONNX."""
+"""Export of a per-pixel model, or a network of patches, to ONNX."""
 
 import copy
 import json
@@ -10,8 +10,11 @@ from torch import Tensor, nn
 
 from hsi_torch.core.extras import require
 from hsi_torch.errors import InputError, warn
+from hsi_torch.features.spatial.step import SpatialTransform
 from hsi_torch.io.atomic import atomic_file
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.models.networks.network import Network
+from hsi_torch.models.pipeline import Pipeline
 
 
 def export_onnx(model: Classifier, path: str | Path) -> None:
@@ -20,25 +23,29 @@ def export_onnx(model: Classifier, path: str | Path) -> None:
     The input `pixels` is float32 `(N, B)`, bad bands and all. The outputs are `log_posteriors`
     `(N, C)`, as from `forward`, and `codes` `(N,)`: the most probable class, or `unclassified`
     for a pixel without data. Hard rules that only `predict` applies are not exported.
+
+    A network of patches takes an image `(H, W, B)` of any size, and gives `(H, W, C)` and `(H, W)`.
     """
     require("onnx", "onnx", "onnxscript")
     if not isinstance(model, Classifier):
         raise InputError("export_onnx takes a model and then a path. hsi.load opens a model file.")
     model.check_fitted()
-    if model.spatial:
+    if model.spatial and not _has_patches_alone(model):
         raise InputError(
-            "This model looks at neighbouring pixels, and only per-pixel models export to ONNX. "
-            "Train one without spatial steps, such as model=auto_spectral."
+            "This model looks at neighbouring pixels, and only per-pixel models and networks "
+            "export to ONNX. Train one without spatial steps, such as model=auto_spectral."
         )
+    sizes = {"H": 2 * model.halo + 5, "W": 2 * model.halo + 6} if model.spatial else {"N": 5}
+    dynamic = {axis: torch.export.Dim(name) for axis, name in enumerate(sizes)}
     if model.rejects:
         warn("The ONNX file gives every pixel its most probable class: it rejects none.")
     with atomic_file(Path(path)) as staging:
         program = torch.onnx.export(
             _Labelled(model).eval(),
-            (model.centre.float().cpu().repeat(5, 1),),
+            (model.centre.float().cpu().repeat(*sizes.values(), 1),),
             input_names=["pixels"],
             output_names=["log_posteriors", "codes"],
-            dynamic_shapes=({0: torch.export.Dim("N")},),
+            dynamic_shapes=(dynamic,),
             custom_translation_table={torch.ops.aten.log_sigmoid.default: _log_sigmoid},
             dynamo=True,
             verbose=False,
@@ -48,6 +55,13 @@ def export_onnx(model: Classifier, path: str | Path) -> None:
             node.metadata_props.clear()  # stack traces, with the paths of this machine
         program.model.metadata_props.update(_metadata(model))
         program.save(staging, external_data=False)
+
+
+def _has_patches_alone(model: Classifier) -> bool:
+    if not isinstance(model, Pipeline):
+        return isinstance(model, Network)
+    others = any(isinstance(step, SpatialTransform) for step in model.features) or model.smoothing
+    return isinstance(model.classifier, Network) and not others
 
 
 class _Labelled(nn.Module):
@@ -61,10 +75,18 @@ class _Labelled(nn.Module):
     def forward(self, pixels: Tensor) -> tuple[Tensor, Tensor]:
         # Runtimes differ in how they treat NaN, so none is let in.
         known = pixels.isfinite()
-        complete = (known | ~self.read).all(1)
-        scores = self.model(pixels.where(known, self.model.centre.float()))
-        codes = self.model.classes[scores.argmax(1)].where(complete, self.unclassified)
-        return scores.where(complete[:, None], torch.nan), codes
+        complete = (known | ~self.read).all(-1)
+        filled = pixels.where(known, self.model.centre.float())
+        scores = self._of_image(filled, complete) if self.model.spatial else self.model(filled)
+        codes = self.model.classes[scores.argmax(-1)].where(complete, self.unclassified)
+        return scores.where(complete[..., None], torch.nan), codes
+
+    def _of_image(self, x: Tensor, complete: Tensor) -> Tensor:
+        model: Any = self.model
+        if isinstance(model, Network):
+            return model.of_features(model.transform(x), complete)
+        features = model.classifier.transform(model.transform(x))
+        return model._smooth(model.classifier.of_features(features, complete), features)
 
 
 def _log_sigmoid(self: Any) -> Any:

@@ -35,6 +35,8 @@ class Classifier(Method):
         scene_profile: What the whole training scene was like, if there was one.
     """
 
+    adopts_modules_as = "network"
+
     def __init__(self) -> None:
         super().__init__()
         self.declare("classes", "centre")

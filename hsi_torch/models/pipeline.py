@@ -36,7 +36,7 @@ class Pipeline(Classifier):
     spatial step the pipeline is fitted by `fit_scene`, and takes only images `(..., H, W, B)`.
 
     Args:
-        classifier: A classifier, or its name or spec.
+        classifier: A classifier, or its name or spec; or a torch module, which becomes a `Network`.
         features: Transforms and spatial steps, applied in order.
         smoothing: Steps that revise the class scores by those of neighbouring pixels.
         calibrate: Scale the log-posteriors by the factor that suits cross-validated training
@@ -70,17 +70,18 @@ class Pipeline(Classifier):
         self.smoothing: Any = build_all(smoothing, Smoother)
         self.novelty: Novelty | None = None
         self.declare("kept", "inverse_temperature")
-        if self.classifier.spatial:
-            raise InputError("A spatial model cannot be the classifier of another pipeline.")
+        if isinstance(self.classifier, Pipeline) and self.classifier.spatial:
+            raise InputError("A spatial pipeline cannot be the classifier of another.")
 
     @property
     def spatial(self) -> bool:
         smooths = len(self.smoothing) > 0  # torch.compile 2.10 cannot trace bool() of a list
-        return smooths or any(isinstance(step, SpatialTransform) for step in self.features)
+        steps = any(isinstance(step, SpatialTransform) for step in self.features)
+        return smooths or steps or self.classifier.spatial
 
     @property
     def halo(self) -> int:
-        return sum(step.halo for step in (*self.features, *self.smoothing))
+        return sum(step.halo for step in (*self.features, self.classifier, *self.smoothing))
 
     @property
     def stride(self) -> int:
@@ -191,7 +192,8 @@ class Pipeline(Classifier):
         if self.spatial and sample.scene is None:
             raise InputError(
                 "This model looks at neighbouring pixels, so it needs an image and not a table. "
-                "Fit it with fit_scene (data=scene), or leave out its spatial steps."
+                "Fit it with fit_scene (data=scene), or "
+                + ("use model=mlp." if self.classifier.spatial else "leave out its spatial steps.")
             )
         centre, self.novelty = sample.mean, None
         self.kept, self.centre = centre.isfinite().nonzero()[:, 0], centre.nan_to_num(0)
@@ -271,6 +273,9 @@ def _held_out_inverse_temperature(classifier: Classifier, sample: Sample) -> Ten
     for train, held_out in tracked("Calibrating", near_and_far_folds(sample, _CALIBRATION_FOLDS)):
         with silence():
             fitted = classifier.clone().fit_sample(sample.select(train))
-        scores.append(fitted.log_posteriors(sample.x[held_out]))
+        if fitted.spatial:
+            scores.append(sample.select(held_out).after(fitted.log_posteriors, fitted.halo).x)
+        else:
+            scores.append(fitted.log_posteriors(sample.x[held_out]))
         truth.append(sample.index[held_out])
     return matched_inverse_temperature(torch.cat(scores), torch.cat(truth))

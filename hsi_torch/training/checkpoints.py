@@ -12,7 +12,9 @@ import torch
 from lightning import Trainer
 from lightning.pytorch.callbacks import Checkpoint
 
+from hsi_torch.core.modules import vetted
 from hsi_torch.core.part import build
+from hsi_torch.core.trust import reading_stored
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.errors import InputError, warn
 from hsi_torch.models.classifier import Classifier
@@ -63,15 +65,39 @@ class Checkpoints:
         return self.path if usable else None
 
     def _has_written(self, path: Path) -> bool:
-        try:
-            stored = torch.load(path, map_location="cpu", weights_only=True).get("hsi_torch")
-        except (RuntimeError, OSError, EOFError, pickle.UnpicklingError) as error:
-            raise InputError(f"{path} is damaged. Delete it, or leave out resume=true.") from error
-        if not stored:
-            return False
-        # Built anew, so that a setting which has been added since gets its default.
-        stored["model"] = json.dumps(build(json.loads(stored["model"]), Classifier).spec())
+        stored = _stored_stamp(path)
+        if stored["model"] != self.stamp["model"]:
+            # Built anew, so that a setting which has been added since gets its default.
+            try:
+                with reading_stored():
+                    model = build(vetted(json.loads(stored["model"])), Classifier)
+                    stored["model"] = json.dumps(model.spec())
+            except InputError:  # it names code that this run does not use
+                return False
         return self.stamp.items() <= stored.items()
+
+
+def _stored_stamp(path: Path) -> Stamp:
+    try:
+        stored = torch.load(path, map_location="cpu", weights_only=True)
+    except (RuntimeError, OSError, EOFError, pickle.UnpicklingError) as error:
+        if not _holds_objects(path):
+            raise InputError(f"{path} is damaged. Delete it, or leave out resume=true.") from error
+        stored = None
+    if not isinstance(stored, dict) or "hsi_torch" not in stored:
+        raise InputError(
+            f"{path} is a checkpoint, but hsi-train did not write it. Resume it with the Trainer "
+            "that did, by ckpt_path=. For this run, move it or give another folder as out."
+        )
+    return stored["hsi_torch"]
+
+
+def _holds_objects(path: Path) -> bool:
+    """Whether it is a sound file with pickled classes, which we never write. None is imported."""
+    try:
+        return bool(torch.serialization.get_unsafe_globals_in_checkpoint(path))
+    except (RuntimeError, OSError, EOFError, ValueError, pickle.UnpicklingError):
+        return False
 
 
 class Saving(Checkpoint):

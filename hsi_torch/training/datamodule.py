@@ -1,5 +1,6 @@
 """The data module for a user's own `Trainer`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import torch
@@ -8,7 +9,7 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 
 from hsi_torch.data.dataset import SceneDataset
-from hsi_torch.errors import check_number
+from hsi_torch.errors import InputError, check_number
 from hsi_torch.io.cubes import CubeSource
 
 
@@ -19,9 +20,16 @@ class SceneDataModule(LightningDataModule):
 
     Args:
         cube: What `SceneDataset` takes, as are `labels` and `options`, such as `patch=5`.
-        split: `regions`, `blocks` or `random`: see `SceneDataset.split`.
+        split: `regions`, `blocks` or `random`: see `SceneDataset.split`. Or settings of
+            `hsi-train`'s `split`, such as `{"kind": "random", "train": 0.1}`, for exactly the
+            training and test pixels of that command with the same `seed`.
         validation: The share of each class's regions that is held out to validate on. It may be 0.
-        test: Likewise, to test on.
+            Unless given it is 0.2, or 0 with the command's settings.
+        test: Likewise, to test on: 0.2, unless those settings or `test_labels` say what is tested.
+        test_labels: A fixed test set, in any form that `labels` may have.
+        trial: Which of the repeats and folds of the command's settings, from 0.
+        batch_size: For the data loaders.
+        num_workers: Likewise.
         seed: For the split. The order of the batches comes from torch's generator, as is usual.
 
     Attributes:
@@ -33,9 +41,11 @@ class SceneDataModule(LightningDataModule):
         cube: CubeSource,
         labels: Any,
         *,
-        split: str = "regions",
-        validation: float = 0.2,
-        test: float = 0.2,
+        split: str | Mapping[str, Any] = "regions",
+        validation: float | None = None,
+        test: float | None = None,
+        test_labels: Any = None,
+        trial: int = 0,
         batch_size: int = 64,
         num_workers: int = 0,
         seed: int = 0,
@@ -45,9 +55,16 @@ class SceneDataModule(LightningDataModule):
         check_number("batch_size", batch_size, least=1, whole=True)
         check_number("num_workers", num_workers, least=0, whole=True)
         self.batch_size, self.num_workers = batch_size, num_workers
+        as_command = isinstance(split, Mapping)
+        is_fixed = as_command or test_labels is not None
+        if is_fixed and test:
+            raise InputError("test_labels, or the split's settings, give the test set. Omit test.")
+        validation = (0 if as_command else 0.2) if validation is None else validation
         # The test set is drawn first, so that it does not change with the share to validate on.
-        parts = SceneDataset(cube, labels, **options).split(test, validation, kind=split, seed=seed)
-        self.train_dataset, self.test_dataset, self.val_dataset = parts
+        shares = [validation] if is_fixed else [0.2 if test is None else test, validation]
+        whole = SceneDataset(cube, labels, test_labels=test_labels, **options)
+        self.train_dataset, *held = whole.split(*shares, kind=split, seed=seed, trial=trial)
+        self.val_dataset, self.test_dataset = held if is_fixed else held[::-1]
 
     @property
     def classes(self) -> Tensor:

@@ -7,7 +7,6 @@ from torch import Tensor, nn
 from torch.utils.data import Subset
 
 from hsi_torch.data.inputs import Inputs
-from hsi_torch.data.network import NetworkClassifier
 from hsi_torch.errors import InputError, NotFittedError, check_number
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.networks.learner import NetworkLearner, check_scores, middle_scores
@@ -50,13 +49,13 @@ class ClassificationTask(GradientTraining, NetworkLearner):
         return middle_scores(self.network(x)).log_softmax(-1)
 
     def classifier(self) -> Classifier:
-        """Return a copy of the network as it now is, as a model that `predict_cube` takes."""
+        """Return a copy of the network as it now is, as a model to map with or to save."""
         if self.inputs is None:
             raise NotFittedError(
                 "This task has not been trained on a SceneDataset. Train it, load its checkpoint, "
                 "or call dataset.classifier(network)."
             )
-        return NetworkClassifier(self.network, self.inputs)
+        return self.inputs.before(self.network)
 
     def configure_callbacks(self) -> Any:
         return []  # when to stop is for the user's Trainer to say

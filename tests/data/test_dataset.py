@@ -54,7 +54,7 @@ def test_no_training_patch_reaches_a_held_out_block():
 
 
 @pytest.mark.parametrize("patch", [None, 1, 5])
-def test_the_map_is_what_the_network_says_of_each_item(holed, patch):
+def test_the_map_is_what_the_network_says_of_each_item(holed, patch, tmp_path):
     cube, labels = holed
     dataset = SceneDataset(cube, labels, patch=patch, features=["scale", "pca"])
     x = stacked(dataset)[0]
@@ -68,13 +68,15 @@ def test_the_map_is_what_the_network_says_of_each_item(holed, patch):
     np.testing.assert_array_equal(class_map[tuple(dataset.positions.T)], expected)
     np.testing.assert_array_equal(class_map, model.predict(cube))
     np.testing.assert_array_equal(class_map == 0, np.isnan(cube[..., 5]))
-    with pytest.raises(hsi.InputError, match="checkpoint"):
-        hsi.save(model, "never.safetensors")
+    hsi.save(model, tmp_path / "model.safetensors")
+    loaded = hsi.load(tmp_path / "model.safetensors")
+    torch.testing.assert_close(loaded(cube), model(cube), equal_nan=True)
+    assert hsi.classify(loaded, cube).novelty.shape == labels.shape
 
 
 @pytest.mark.parametrize("start", ["fork", pytest.param("spawn", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("name", "write"), [("a.tif", write_tiff), ("a.img", write_envi)])
-def test_workers_read_the_file_for_themselves(name, write, start, tmp_path):
+def test_workers_get_the_patches_and_not_the_cube(name, write, start, tmp_path):
     cube, labels = scene(100, 100)
     labels[10:] = 0
     write(tmp_path / name, cube)

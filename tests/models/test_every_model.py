@@ -1,4 +1,7 @@
-"""Every model that `model=` offers keeps the contract, with its default settings."""
+"""Every model that `model=` offers keeps the contract, with its default settings.
+
+`cnn` takes no table. Its part of the contract is in `networks/test_cnn.py`.
+"""
 
 import pytest
 
@@ -8,7 +11,7 @@ from tests.contract import ClassifierContract
 
 
 class TestOfferedModels(ClassifierContract):
-    @pytest.fixture(scope="class", params=list(choices("model")))
+    @pytest.fixture(scope="class", params=sorted(set(choices("model")) - {"cnn"}))
     @classmethod
     def unfitted(cls, request):
         return make_model(request.param)

@@ -7,7 +7,6 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from hsi_torch.core.pixels import has_data
 from hsi_torch.models.networks.learner import middle_scores
 from hsi_torch.models.networks.one_pass import Forward, inner_scores
 from hsi_torch.models.networks.patches import cut_patches, near
@@ -15,17 +14,17 @@ from hsi_torch.models.networks.patches import cut_patches, near
 _PIXELS = 2**16  # that the network is shown at once, which bounds its memory
 
 
-def image_scores(network: Forward, x: Tensor, side: int, classes: int, one_pass: bool) -> Tensor:
+def image_scores(
+    network: Forward, x: Tensor, present: Tensor, side: int, classes: int, one_pass: bool
+) -> Tensor:
     """Return the scores `(N, H, W, C)` of the patch around each pixel of images `(N, H, W, F)`.
 
-    Those of a pixel without data mean nothing.
-
     Args:
+        present: Which pixels have data, `(N, H, W)`. The scores of the others mean nothing.
         one_pass: The network is fully convolutional. Only patches that lack a pixel, in whose
             place their own middle stands, are then cut out.
     """
     halo, (count, height, width, _) = side // 2, x.shape
-    present = has_data(x)
     images = pad(x.where(present[..., None], 0), (0, 0, *[halo] * 4))
     known = pad(present.to(x.dtype), [halo] * 4) > 0
     inside = (slice(None), slice(halo, halo + height), slice(halo, halo + width))
@@ -34,8 +33,12 @@ def image_scores(network: Forward, x: Tensor, side: int, classes: int, one_pass:
     def of_patches(pixels: Tensor) -> Tensor:
         return middle_scores(network(cut_patches(images, known, numbers[pixels], side)))
 
-    if x.is_meta or (torch.compiler.is_exporting() and not one_pass):  # there are no values to go by
-        return of_patches(torch.arange(len(numbers), device=x.device)).reshape(*x.shape[:3], classes)
+    if x.is_meta or (
+        torch.compiler.is_exporting() and not one_pass
+    ):  # there are no values to go by
+        return of_patches(torch.arange(len(numbers), device=x.device)).reshape(
+            *x.shape[:3], classes
+        )
     partial = near(~known, side)[inside]
     if torch.compiler.is_exporting():
         pixels = partial.flatten().nonzero()[:, 0]

@@ -138,7 +138,9 @@ class Network(GradientClassifier, NetworkLearner):
             return super().forward(x)
         x = self._checked(x)
         check_image(x, self.halo)
-        return self.of_features(self.transform(x))
+        features = self.transform(x)
+        present = has_data(features)
+        return self.of_features(features, present).where(present[..., None], torch.nan)
 
     def transform(self, x: Tensor) -> Tensor:
         """Return the features that the module sees."""
@@ -146,15 +148,15 @@ class Network(GradientClassifier, NetworkLearner):
             x = step(x)
         return as_float(x)
 
-    def of_features(self, x: Tensor) -> Tensor:
-        """Map images of those, `(..., H, W, F)`, to log-posteriors `(..., H, W, C)`."""
+    def of_features(self, x: Tensor, present: Tensor) -> Tensor:
+        """Map images of those, `(..., H, W, F)`, to log-posteriors where they are `present`."""
         assert self.patch is not None
         shape = (*x.shape[:-1], len(self.classes))
         if 0 in shape:
             return x.new_empty(shape)
-        images = x.reshape(-1, *x.shape[-3:])
-        scores = image_scores(self._ask, images, self.patch, shape[-1], self.one_pass)
-        return scores.reshape(shape).log_softmax(-1).where(has_data(x)[..., None], torch.nan)
+        images, present = x.reshape(-1, *x.shape[-3:]), present.reshape(-1, *x.shape[-3:-1])
+        scores = image_scores(self._ask, images, present, self.patch, shape[-1], self.one_pass)
+        return scores.reshape(shape).log_softmax(-1)
 
     @torch.no_grad()
     def log_posteriors(self, x: Any) -> Tensor:
@@ -208,7 +210,9 @@ class Network(GradientClassifier, NetworkLearner):
         draws = torch.randint(2**62, index.shape, generator=self._draws, device=_HOST)
         x = self._cut(x, draws.to(x.device) % 8 if self.flips else None)
         if self.noise:
-            reach = math.sqrt(3) * self.noise  # uniform noise does as well as normal, and is cheaper
+            reach = (
+                math.sqrt(3) * self.noise
+            )  # uniform noise does as well as normal, and is cheaper
             noise = torch.empty_like(x, device=_HOST).uniform_(-reach, reach, generator=self._draws)
             x = x + noise.to(x)
         return x, index, draws
@@ -283,7 +287,7 @@ class Network(GradientClassifier, NetworkLearner):
         if not learns:
             raise InputError(
                 f"The scores of this {name} depend on no parameter that requires a gradient, so "
-                "there is nothing to train. For a frozen module, use hsi.Encoder among the features."
+                "there is nothing to train. A frozen module goes among the features, as an Encoder."
             )
         for key, value in self.network.state_dict().items():
             if not isinstance(value, Tensor):

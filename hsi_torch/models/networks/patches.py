@@ -65,7 +65,9 @@ class Patches:
         ordered, order = torch.cat(keys).sort(stable=True)
         first = ordered.diff(prepend=ordered[:1] - 1) > 0  # the windows overlap
         held = torch.cat(values)[order[first]]
-        return cls(ordered[first], held, middles.to(held.device), _offsets(side, width, held.device))
+        return cls(
+            ordered[first], held, middles.to(held.device), _offsets(side, width, held.device)
+        )
 
     def cut(self, middles: Tensor, turns: Tensor | None = None) -> Tensor:
         """Return the patches `(n, F, side, side)` around some of the `middles`.

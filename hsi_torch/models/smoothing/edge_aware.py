@@ -124,8 +124,8 @@ class EdgeAware(Smoother):
         for train, held_out in tracked("Choosing the smoothing", folds):
             with silence():
                 rounds.append((classifier.clone().fit_sample(sample.select(train)), held_out))
-        area = 0
-        for pixels, rows, cols, members in sample.scene.windows(reach(self.levels), self.seed):
+        area, margin = 0, reach(self.levels) + classifier.halo
+        for pixels, rows, cols, members in sample.scene.windows(margin, self.seed):
             links = self.edges(pixels)
             for model, held_out in rounds:
                 if (asked := held_out[members].cpu()).any():
