@@ -2,6 +2,7 @@
 
 import copy
 import json
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from hsi_torch.errors import InputError, warn
 from hsi_torch.features.spatial.step import SpatialTransform
 from hsi_torch.io.atomic import atomic_file
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.models.networks.calling import explained
 from hsi_torch.models.networks.network import Network
 from hsi_torch.models.pipeline import Pipeline
 
@@ -39,7 +41,10 @@ def export_onnx(model: Classifier, path: str | Path) -> None:
     dynamic = {axis: torch.export.Dim(name) for axis, name in enumerate(sizes)}
     if model.rejects:
         warn("The ONNX file gives every pixel its most probable class: it rejects none.")
-    with atomic_file(Path(path)) as staging:
+    own = any(type(part) is Network for part in model.modules())
+    remedy = "Its forward must be one that torch.export traces, with no branch on a value."
+    plainly = explained("Exporting the network", remedy) if own else nullcontext()
+    with atomic_file(Path(path)) as staging, plainly:
         program = torch.onnx.export(
             _Labelled(model).eval(),
             (model.centre.float().cpu().repeat(*sizes.values(), 1),),

@@ -4,11 +4,13 @@ import sys
 import numpy as np
 import onnxruntime
 import pytest
+import torch
 
 import hsi_torch as hsi
 from hsi_torch.core.legend import Legend
 from hsi_torch.interop.onnx import export_onnx
 from hsi_torch.models.pipeline import make_model
+from tests.networks import Convolutional, Flat, Pixels
 from tests.synthetic import scene, spectra
 
 TRAIN = spectra(noise=2)
@@ -63,3 +65,28 @@ def test_refuses_what_it_cannot_export(tmp_path, monkeypatch):
     with pytest.raises(ImportError, match=r"onnxscript.*pip install .*\[onnx\]"):
         export_onnx(spatial, tmp_path / "model.onnx")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("module", [torch.nn.Linear(5, 2), Pixels])
+def test_a_network_of_pixels_exports(module, tmp_path):
+    x, y = spectra(bands=5, codes=[1, 2])
+    exported(hsi.Pipeline(module).fit(x, y), tmp_path / "model.onnx", x)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "network",
+    [hsi.Network(Convolutional, 5, 2), hsi.Network(Flat, 5, 2), hsi.CNN("soft_bhc", 5, 2)],
+)
+def test_a_network_of_patches_takes_images_of_any_size(network, tmp_path):
+    cube, labels = scene(18, 20)
+    cube[..., 2], cube[6:8, 7, 4] = np.nan, np.nan
+    labels[::2], labels[6:8, 7] = 0, 0
+    model = hsi.fit_scene(hsi.Pipeline(network, ["scale"], calibrate=True), cube, labels)
+    export_onnx(model, tmp_path / "model.onnx")
+    session = onnxruntime.InferenceSession(tmp_path / "model.onnx")
+    for image in (cube, cube[:1, :1], cube[5:9, :13]):
+        scores, codes = session.run(None, {"pixels": image})
+        np.testing.assert_allclose(np.exp(scores), model.log_posteriors(image).exp(), atol=2e-3)
+        np.testing.assert_array_equal(codes, model.predict(image))

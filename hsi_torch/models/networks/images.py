@@ -30,21 +30,21 @@ def image_scores(
     inside = (slice(None), slice(halo, halo + height), slice(halo, halo + width))
     numbers = torch.arange(known.numel(), device=x.device).reshape(known.shape)[inside].flatten()
 
-    def of_patches(pixels: Tensor) -> Tensor:
-        return middle_scores(network(cut_patches(images, known, numbers[pixels], side)))
+    def of_patches(middles: Tensor) -> Tensor:
+        return middle_scores(network(cut_patches(images, known, middles, side)))
 
     if x.is_meta or (
         torch.compiler.is_exporting() and not one_pass
     ):  # there are no values to go by
-        return of_patches(torch.arange(len(numbers), device=x.device)).reshape(
-            *x.shape[:3], classes
-        )
+        return of_patches(numbers).reshape(*x.shape[:3], classes)
     partial = near(~known, side)[inside]
     if torch.compiler.is_exporting():
         pixels = partial.flatten().nonzero()[:, 0]
         torch._check(pixels.shape[0] > 1)  # the edge is always among them
         scores = _in_one_pass(network, images, side).flatten(0, 2)
-        return scores.index_put((pixels,), of_patches(pixels)).reshape(*x.shape[:3], classes)
+        return scores.index_put((pixels,), of_patches(numbers[pixels])).reshape(
+            *x.shape[:3], classes
+        )
 
     scores, left = x.new_zeros(count, height, width, classes), present
     if one_pass and not partial.all():
@@ -59,7 +59,7 @@ def image_scores(
         left = present & partial
     for pixels in left.flatten().nonzero()[:, 0].split(max(_PIXELS // 4 // side**2, 2)):
         if len(pixels):
-            scores.view(-1, classes)[pixels] = of_patches(pixels)
+            scores.view(-1, classes)[pixels] = of_patches(numbers[pixels])
     return scores
 
 
