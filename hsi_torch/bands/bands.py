@@ -59,3 +59,12 @@ class Bands:
         return replace(
             self, good=self.good[places], names=names, wavelengths=centres, widths=widths
         )
+
+
+def mostly_present(finite: Any) -> Any:
+    """Return which bands most of the pixels with any data have, given a mask `(N, B)` of values.
+
+    >>> mostly_present(np.array([[1, 1], [1, 0], [1, 0], [0, 0], [0, 0]], bool)).tolist()
+    [True, False]
+    """
+    return 2 * finite.sum(0) >= finite.any(1).sum()

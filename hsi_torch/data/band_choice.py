@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from hsi_torch.bands.bands import Bands
+from hsi_torch.bands.bands import Bands, mostly_present
 from hsi_torch.core.profile import BandProfile
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.errors import InputError
 from hsi_torch.io.cubes import Reading, open_cube, open_image
-from hsi_torch.io.cubes.resampling import measured_bands, resampled
+from hsi_torch.io.cubes.resampling import resampled
+from hsi_torch.io.cubes.sampling import measured_bands
 from hsi_torch.io.cubes.scale import Scale
 from hsi_torch.io.tables.library import library_cube
 
@@ -28,8 +29,7 @@ def with_chosen_bands(data: LabelledData, config: Mapping[str, Any]) -> Labelled
 
 
 def _own_bands(data: LabelledData) -> Bands:
-    finite, profile = np.isfinite(data.x), data.profile
-    good = 2 * finite.sum(axis=0) >= finite.any(axis=1).sum()
+    good, profile = mostly_present(np.isfinite(data.x)), data.profile
     return Bands(data.name, good, profile.names, profile.wavelengths, widths=profile.widths)
 
 

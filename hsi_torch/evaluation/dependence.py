@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hsi_torch.io.cubes import Cube
-from hsi_torch.samples.imagery import sample_windows
+from hsi_torch.io.cubes.sampling import sampled_windows
 
 if TYPE_CHECKING:
     from hsi_torch.models.classifier import Classifier
@@ -76,9 +76,7 @@ def _runs(bands: int) -> list[slice]:
 
 def _windows(cubes: Sequence[Cube]) -> list[np.ndarray]:
     chosen = cubes[:: -(-len(cubes) // _MOST_SCENES)]
-    return [
-        cube.read_float(*at) for cube in chosen for at in sample_windows(cube.shape, len(chosen))
-    ]
+    return [window for cube in chosen for window in sampled_windows(cube, len(chosen))]
 
 
 def _tiles(model: "Classifier", windows: list[np.ndarray], used: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from hsi_torch.core.legend import Legend
 from hsi_torch.data.sites import Sites
 from hsi_torch.errors import InputError, warn
 from hsi_torch.evaluation.areas import Areas, estimate_areas
-from hsi_torch.evaluation.extent import class_extent
+from hsi_torch.evaluation.extent import Extent, class_extent
 from hsi_torch.evaluation.metrics import mapped_extent
 from hsi_torch.evaluation.results import Results, SceneMaps, Trial
 from hsi_torch.io.cubes import Cube
@@ -45,7 +45,7 @@ def score_map(
     labels = labels.select(Sites.from_labels(labels).fair())
     class_map, grid = with_implied_nodata(class_map), class_map.grid
     has_zero = _zero_is_class(class_map, labels, zero)
-    sizes = _class_sizes(class_map, has_zero)
+    sizes = _class_sizes(extent := class_extent(class_map), has_zero)
     legend = _legend(class_map, sizes, has_zero)
     (labels,) = share_classes([labels], legend)
     check_shared_classes(labels.codes, [*sizes, *legend.names], labels.legend, class_map.name)
@@ -54,7 +54,7 @@ def score_map(
         Path(class_map.name).name,
         [Trial(None, Sites.from_labels(labels), _codes_at(class_map, labels, grid, has_zero))],
         labels.legend,
-        scenes=[SceneMaps(Path(class_map.name).name, image, class_map)],
+        scenes=[SceneMaps(Path(class_map.name).name, image, class_map, extent=extent)],
         map_classes=sorted(sizes),
     )
     if rival:
@@ -72,7 +72,7 @@ def mapped_classes(class_map: Cube, zero: str | None) -> tuple[Cube, Counter[int
     """Return a map as `score_map` reads it, the pixels of each of its classes, and their names."""
     class_map = with_implied_nodata(class_map)
     has_zero = _zero_is_class(class_map, None, zero)
-    sizes = _class_sizes(class_map, has_zero)
+    sizes = _class_sizes(class_extent(class_map), has_zero)
     return class_map, sizes, _legend(class_map, sizes, has_zero)
 
 
@@ -118,8 +118,8 @@ def _legend(class_map: Cube, sizes: Counter[int], has_zero: bool) -> Legend:
     return Legend(names, class_map.legend.colours).complete([*sizes, *names])
 
 
-def _class_sizes(class_map: Cube, has_zero: bool) -> Counter[int]:
-    sizes = Counter(class_extent(class_map).pixels)
+def _class_sizes(extent: Extent, has_zero: bool) -> Counter[int]:
+    sizes = Counter(extent.pixels)
     if not has_zero:
         del sizes[0]
     return sizes

@@ -82,7 +82,9 @@ def mapped_extent(results: Results) -> Metrics:
         return [own.get(code, 0) for code in results.classes.tolist()]
 
     extents = [
-        (s.name, class_extent(open_raster(s.map))) for s in results.scenes if s.map is not None
+        (s.name, s.extent or class_extent(open_raster(s.map)))
+        for s in results.scenes
+        if s.map is not None
     ]
     scenes: list[Metrics] = [
         {

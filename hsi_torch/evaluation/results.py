@@ -13,6 +13,7 @@ from hsi_torch.data.sites import Sites
 from hsi_torch.evaluation.areas import Areas
 from hsi_torch.evaluation.confusion import Confusion
 from hsi_torch.evaluation.dependence import Dependence
+from hsi_torch.evaluation.extent import Extent
 from hsi_torch.io.cubes import Cube
 
 if TYPE_CHECKING:
@@ -45,13 +46,18 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class SceneMaps:
-    """The pictures of one scene, each optional. Only a preview of each is read."""
+    """The pictures of one scene, each optional. Only a preview of each is read.
+
+    Attributes:
+        extent: That of the map, if it has been tallied already.
+    """
 
     name: str
     cube: Cube | None = None
     map: Raster | None = None
     confidence: Raster | None = None
     novelty: Raster | None = None
+    extent: Extent | None = None
 
 
 @dataclass(frozen=True, eq=False)

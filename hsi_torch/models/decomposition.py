@@ -1,5 +1,7 @@
 """Classifiers that break many classes into two-group problems."""
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
@@ -10,7 +12,22 @@ from hsi_torch.nn.sides import log_likelihoods
 from hsi_torch.samples.sample import Sample
 
 
-class Decomposition(Classifier):
+class TwoGroupClassifier(Classifier):
+    """A classifier whose `head` answers the two-group problems in `sides`."""
+
+    head: Any
+    sides: Any
+
+    @property
+    def needs_pixels(self) -> bool:
+        return self.head.needs_pixels
+
+    @property
+    def scratch(self) -> int:
+        return super().scratch + 3 * len(self.sides) + self.head.scratch
+
+
+class Decomposition(TwoGroupClassifier):
     """Poses two-group problems, has a head solve them, and turns its answers into class scores.
 
     A subclass writes `_pose` and `_choose`.
@@ -25,14 +42,6 @@ class Decomposition(Classifier):
         super().__init__()
         self.head = as_head(head)
         self.declare("sides")
-
-    @property
-    def needs_pixels(self) -> bool:
-        return self.head.needs_pixels
-
-    @property
-    def scratch(self) -> int:
-        return super().scratch + 3 * len(self.sides) + self.head.scratch
 
     def _pose(self, sample: Sample) -> Tensor:
         """Return the sides of the problems to solve."""

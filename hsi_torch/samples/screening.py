@@ -5,6 +5,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
+from hsi_torch.bands.bands import mostly_present
 from hsi_torch.bands.scene_profile import SceneProfile
 from hsi_torch.core.profile import BandProfile
 from hsi_torch.core.wording import list_bands
@@ -22,8 +23,7 @@ def present_bands(sample: Sample) -> Tensor:
         image = sample.scene.positions[:, 0].to(image)
     present = finite.any(0)
     for number in image.unique():
-        pixels = finite[(image == number) & finite.any(1)]
-        present &= 2 * pixels.sum(0) >= len(pixels)
+        present &= mostly_present(finite[image == number])
     if not present.any():
         raise InputError("Every labelled pixel is nodata. Do the labels lie on the image?")
     return present
@@ -32,11 +32,11 @@ def present_bands(sample: Sample) -> Tensor:
 def usable_bands(sample: Sample) -> Tensor:
     """Return the numbers of the bands that have data and vary, and warn of the others."""
     present = present_bands(sample)
-    low, high = _extremes(sample.x)
+    low, high = extremes(sample.x)
     constant = present & (low == high)
     if constant.any() and sample.scene:
         for window in sample.scene.imagery.sample:
-            least, most = _extremes(window.flatten(0, 1))
+            least, most = extremes(window.flatten(0, 1))
             constant &= (least >= low) & (most <= high)
     if not (present & ~constant).any():
         raise InputError("Every band is constant, so nothing tells the classes apart.")
@@ -66,6 +66,13 @@ def complete_pixels(sample: Sample, bands: Tensor | slice = slice(None)) -> Samp
     return kept
 
 
+def check_two_classes(sample: Sample) -> Sample:
+    """Return the sample, unless it has nothing to tell apart."""
+    if len(sample.classes) < 2:
+        raise InputError(f"A classifier needs two classes, but got only {sample.describe([0])}.")
+    return sample
+
+
 def warn_of_small_classes(sample: Sample) -> None:
     """Name the classes whose own pixels cannot determine a covariance."""
     bands = int(sample.x[0].isfinite().sum())
@@ -80,7 +87,7 @@ def measured_profile(sample: Sample) -> BandProfile:
     """Return the sample's profile with the range of each band filled in."""
     low, high = (
         [value if abs(value) < float("inf") else None for value in bound.tolist()]
-        for bound in _extremes(sample.x)
+        for bound in extremes(sample.x)
     )
     return replace(sample.profile, low=low, high=high)
 
@@ -98,6 +105,7 @@ def scene_profile(sample: Sample) -> SceneProfile | None:
     return SceneProfile.of(scene_sample.numpy(force=True), labelled.numpy(force=True), resamples)
 
 
-def _extremes(x: Tensor) -> tuple[Tensor, Tensor]:
+def extremes(x: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the least and the greatest finite value in each band of `(N, B)`."""
     finite = x.isfinite()
     return x.where(finite, torch.inf).amin(0), x.where(finite, -torch.inf).amax(0)

@@ -87,7 +87,14 @@ class Run(Outcome):
 
     def _with_rasters(self, layers: Sequence[Mapping[str, Raster]]) -> Results:
         scenes = [
-            SceneMaps(Path(found.image.name).name, found.image, *(own[layer] for layer in LAYERS))
+            SceneMaps(
+                Path(found.image.name).name,
+                found.image,
+                own["class"],
+                own["confidence"],
+                own["novelty"],
+                found.layers.extent(),
+            )
             for found, own in zip(self.maps, layers, strict=True)
         ]
         results = replace(self._results, scenes=scenes or self._results.scenes)

@@ -3,12 +3,11 @@
 import numpy as np
 
 from hsi_torch.bands.matching import tolerance
-from hsi_torch.bands.scene_profile import USUAL_OUTLIERS, SceneProfile, drawn
+from hsi_torch.bands.scene_profile import USUAL_OUTLIERS, SceneProfile
 from hsi_torch.core.wording import list_bands
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.cubes.references import has_unused_white
-from hsi_torch.io.cubes.resampling import scene_sample
 from hsi_torch.models.classifier import Classifier
 
 _FIRST_LOOK = 96
@@ -96,15 +95,9 @@ def _is_plainly_like(scene: SceneProfile, values: np.ndarray) -> bool:
     return scene.outlier_share(values[few]) <= _IF_OUT_OF_RANGE / 2
 
 
-def sampled_outlier_share(scene: SceneProfile, cube: Cube, used: np.ndarray) -> float:
-    """Return the share of outliers in a scene sample of the cube."""
-    values = drawn(scene_sample(cube)[:, used])
-    return scene.outlier_share(values) if len(values) else 0
-
-
-def is_like(scene: SceneProfile, cube: Cube, used: np.ndarray) -> bool:
-    """Whether such a scene sample gives no ground for doubt."""
-    return sampled_outlier_share(scene, cube, used) <= _IF_MENDABLE
+def is_like(scene: SceneProfile, values: np.ndarray) -> bool:
+    """Whether pixels `(N, U)` from all over a cube give no ground for doubt."""
+    return not len(values) or scene.outlier_share(values) <= _IF_MENDABLE
 
 
 def _other_scale(model: Classifier, values: np.ndarray, used: np.ndarray) -> str | None:

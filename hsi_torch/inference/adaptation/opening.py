@@ -5,20 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from hsi_torch.bands.bands import Bands
-from hsi_torch.bands.resampling import has_bands, resampling_weights
-from hsi_torch.bands.scene_profile import USUAL_OUTLIERS, SceneProfile
+from hsi_torch.bands.resampling import has_bands
+from hsi_torch.bands.scene_profile import SceneProfile
 from hsi_torch.core.wording import list_bands
 from hsi_torch.errors import InputError, check_choice, warn
 from hsi_torch.inference.adaptation.checks import (
     check_declared,
     check_model,
     is_like,
-    sampled_outlier_share,
 )
-from hsi_torch.inference.adaptation.views import adapted, resampled_by_scene
+from hsi_torch.inference.adaptation.views import adapted, drawn_pixels, resampled_by_scene
 from hsi_torch.io.cubes import Cube, CubeSource, Reading, open_image
 from hsi_torch.io.cubes.matching import with_bands
-from hsi_torch.io.cubes.resampling import measured_bands, resampled
+from hsi_torch.io.cubes.resampling import resampled
+from hsi_torch.io.cubes.sampling import measured_bands
 from hsi_torch.io.cubes.scale import Scale, rescaled
 from hsi_torch.io.tables.library import library_cube
 from hsi_torch.models.classifier import Classifier
@@ -45,27 +45,28 @@ def open_for(
     cube = library or open_image(source, reading)
     wanted = Bands.trained(model.profile, model.band_mask)
     scale, scene = Scale.declared(model.profile, model.bands), model.scene_profile
-    if resample and not _needs_none(cube, given := measured_bands(cube), wanted, scale, scene):
-        _check_covered(wanted, given)
+    if resample:
+        plain = resampled(cube, given := measured_bands(cube), wanted, scale)
+        # Bands that are declared alike may still respond otherwise, as after `bands_of` they do.
+        resample = not has_bands(wanted, given) or not (
+            scene is None or is_like(scene, drawn_pixels(plain, wanted.good))
+        )
+    if resample:
+        _check_covered(wanted, given, plain.good_bands)
         if scene and (view := resampled_by_scene(cube, given, wanted, scale, scene, adapt)):
             view.adapted = adapt
             return view
-        declared = bool(scale and Scale.declared(cube, len(given)))
-        cube = resampled(cube, given, wanted, scale)
+        cube, converted = plain, bool(scale and Scale.declared(cube, len(given)))
     else:
         cube = with_bands(cube, wanted)
         check_declared(model, cube)
-        cube, declared = _on_scale(cube, scale, scene, wanted.good)
-    return _adapted(cube, scene, wanted.good, declared) if adapt else cube
-
-
-def _needs_none(
-    cube: Cube, given: Bands, wanted: Bands, scale: Scale | None, scene: SceneProfile | None
-) -> bool:
-    """Bands that are declared alike may still respond otherwise, as after `bands_of` they do."""
-    if not has_bands(wanted, given):
-        return False
-    return scene is None or is_like(scene, resampled(cube, given, wanted, scale), wanted.good)
+        cube, converted = _on_scale(cube, scale, scene, wanted.good)
+    if adapt and scene is None and not converted:
+        raise InputError(
+            "adapt=true needs the statistics of the training scene, and this model has none: it "
+            "was trained on a table, or by an earlier version. Train it again, on a scene."
+        )
+    return adapted(cube, scene, wanted.good, converted) if adapt and scene else cube
 
 
 def _on_scale(
@@ -80,7 +81,11 @@ def _on_scale(
         return cube, False
     band, view = other.argmax(), rescaled(cube, own, scale)
     # A header often outlives a change of the values.
-    stale = scene is not None and not is_like(scene, view, used) and is_like(scene, cube, used)
+    stale = (
+        scene is not None
+        and not is_like(scene, drawn_pixels(view, used))
+        and is_like(scene, drawn_pixels(cube, used))
+    )
     warn(
         f"{cube.name} declares gain {own.gain[band]:g} and offset {own.offset[band]:g} for band "
         f"{band + 1}, where the training cube declared {scale.gain[band]:g} and "
@@ -94,29 +99,8 @@ def _on_scale(
     return (cube, False) if stale else (view, True)
 
 
-def _adapted(cube: Cube, scene: SceneProfile | None, used: np.ndarray, converted: bool) -> Cube:
-    """Match the statistics, unless a declared scale has told more than they could."""
-    if converted and (scene is None or is_like(scene, cube, used)):
-        return cube
-    if scene is None:
-        raise InputError(
-            "adapt=true needs the statistics of the training scene, and this model has none: it "
-            "was trained on a table, or by an earlier version. Train it again, on a scene."
-        )
-    view = adapted(cube, scene, used)
-    view.adapted = True
-    before, after = (sampled_outlier_share(scene, each, used) for each in (cube, view))
-    if before <= 3 * USUAL_OUTLIERS and after > before + USUAL_OUTLIERS:
-        warn(
-            f"{cube.name} was not adapted: {before:.0%} of its pixels are outliers to the training "
-            f"scene as they are, and {after:.0%} would be. It has another mix of the same cover."
-        )
-        return cube
-    return view
-
-
-def _check_covered(wanted: Bands, given: Bands) -> None:
-    lacking = wanted.good & ~resampling_weights(wanted, given)[1]
+def _check_covered(wanted: Bands, given: Bands, covered: np.ndarray) -> None:
+    lacking = wanted.good & ~covered
     if not lacking.any():
         return
     centres, offered = wanted.centres()[lacking], given.centres()[given.good]

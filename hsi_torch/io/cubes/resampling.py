@@ -1,29 +1,12 @@
 """A cube in another sensor's bands."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hsi_torch.bands.bands import Bands
 from hsi_torch.bands.resampling import resampling_weights
 from hsi_torch.io.cubes.converted import Mixed
 from hsi_torch.io.cubes.cube import Cube
-from hsi_torch.io.cubes.matching import bands_of
 from hsi_torch.io.cubes.scale import Scale
-from hsi_torch.samples.imagery import sample_windows
-
-
-def scene_sample(cube: Cube) -> np.ndarray:
-    """Return the pixels `(N, B)` of the same windows that a fit would sample, NaN if missing."""
-    windows = (cube.read_float(*window) for window in sample_windows(cube.shape))
-    return np.concatenate([window.reshape(-1, cube.shape[2]) for window in windows])
-
-
-def measured_bands(cube: Cube) -> Bands:
-    """Return a cube's bands, of which one is good only if most pixels have it."""
-    finite = np.isfinite(scene_sample(cube))
-    finite = finite[finite.any(axis=1)]
-    return replace(bands_of(cube), good=cube.good_bands & (2 * finite.sum(axis=0) >= len(finite)))
 
 
 def resampled(cube: Cube, given: Bands, wanted: Bands, scale: Scale | None = None) -> Cube:

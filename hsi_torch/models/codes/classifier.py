@@ -6,7 +6,7 @@ from torch import Tensor
 from hsi_torch.core.part import Spec
 from hsi_torch.errors import check_choice
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.models.decomposition import disagreements
+from hsi_torch.models.decomposition import TwoGroupClassifier, disagreements
 from hsi_torch.models.head import Head, as_head
 from hsi_torch.models.legacy import format_1
 from hsi_torch.nn.ecoc import CODES, ECOCHead, code_sides
@@ -17,7 +17,7 @@ from hsi_torch.samples.sample import Sample
 _HEAD = {"kind": "fisher_head", "covariance": {"kind": "steadied", "ridge": 10}, "directions": 6}
 
 
-class CodeClassifier(Classifier):
+class CodeClassifier(TwoGroupClassifier):
     """Gives each class a word of bits, learns each bit from all pixels, and picks the nearest word.
 
     Dietterich and Bakiri (1995), "Solving multiclass learning problems via error-correcting
@@ -56,14 +56,6 @@ class CodeClassifier(Classifier):
     def sides(self) -> Tensor:
         """The words as columns of ±1, `(K, C)`."""
         return self.layer.sides
-
-    @property
-    def needs_pixels(self) -> bool:
-        return self.head.needs_pixels
-
-    @property
-    def scratch(self) -> int:
-        return super().scratch + 3 * len(self.sides) + self.head.scratch
 
     def _fit(self, sample: Sample) -> None:
         self.layer.sides = code_sides(self.code, len(sample.classes)).to(sample.classes.device)

@@ -65,7 +65,7 @@ class SoftTree(GradientClassifier, TreeClassifier):
         self.layer = SoftBHC.around(gates, torch.tensor([[1, -1]]).char())
 
     @property
-    def head(self) -> GateHead:  # type: ignore[override]
+    def head(self) -> GateHead:
         return cast(GateHead, self.layer.gates)
 
     def soften(self) -> Self:
