@@ -1,5 +1,6 @@
 """The linear member of `auto`."""
 
+import torch
 from torch import Tensor
 
 from hsi_torch.features.fisher import class_means
@@ -31,4 +32,5 @@ class Centroids(Classifier):
         self.weight, self.bias = (factor * means.T).contiguous(), factor * bias
 
     def _scores(self, x: Tensor) -> Tensor:
-        return (x - self.centre.to(x.dtype)) @ self.weight.to(x.dtype) + self.bias.to(x.dtype)
+        centred = (x - self.centre.to(x.dtype)).T  # the pixels last, as in `KernelRidge`
+        return torch.addmm(self.bias[:, None].to(x.dtype), self.weight.T.to(x.dtype), centred).T

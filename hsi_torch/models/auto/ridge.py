@@ -71,18 +71,19 @@ class KernelRidge(Classifier):
             system, right = self.ridge * system, torch.zeros_like(targets[chosen])
             for x, y in zip(*(t.split(_CHUNK_PIXELS) for t in (sample.x, targets)), strict=True):
                 kernel = self._kernel(x)
-                system.addmm_(kernel.T, kernel)
-                right.addmm_(kernel.T, y)
+                system.addmm_(kernel, kernel.T)
+                right.addmm_(kernel, y)
         solution = torch.cholesky_solve(right, torch.linalg.cholesky(system))
         self.weights = SLOPE * solution.contiguous()
 
     def _scores(self, x: Tensor) -> Tensor:
         kernel = self._kernel(x)
-        novelty = (1 - kernel.amax(1, keepdim=True)).clamp(min=0) / self.spacing.to(x.dtype)
-        return kernel @ self.weights.to(x.dtype) * (1 + novelty).rsqrt()
+        novelty = (1 - kernel.amax(0)).clamp(min=0) / self.spacing.to(x.dtype)
+        return (self.weights.T.to(x.dtype) @ kernel * (1 + novelty).rsqrt()).T
 
     def _kernel(self, x: Tensor) -> Tensor:
-        x = x - self.centre.to(x.dtype)
-        lengths = x.square().sum(1, keepdim=True)
-        extended = torch.cat([x, lengths, torch.ones_like(lengths)], 1)
-        return (extended @ self.directions.to(x.dtype)).reciprocal_()
+        """Return `(landmarks, N)`. With the pixels last, few classes or bands cost no speed."""
+        x = (x - self.centre.to(x.dtype)).T
+        lengths = x.square().sum(0, keepdim=True)
+        extended = torch.cat([x, lengths, torch.ones_like(lengths)])
+        return (self.directions.T.to(x.dtype) @ extended).reciprocal_()

@@ -85,7 +85,7 @@ class Student(GradientClassifier):
         return nn.functional.cross_entropy(self._network(batch[0]), batch[1])
 
     def optimizer(self, schedule: Schedule) -> torch.optim.Optimizer:
-        return torch.optim.Adam(self.parameters(), _RATE, betas=(0.9, 0.99))
+        return torch.optim.Adam(self.parameters(), _RATE, betas=(0.9, 0.99), fused=True)
 
     def anneal(self, optimizer: torch.optim.Optimizer, progress: float) -> None:
         optimizer.param_groups[0]["lr"] = _RATE * (1 + math.cos(math.pi * progress)) / 2
