@@ -61,6 +61,7 @@ if TYPE_CHECKING:
     from hsi_torch.models.pipeline import make_model as make_model
     from hsi_torch.models.smoothing.edge_aware import EdgeAware as EdgeAware
     from hsi_torch.workflows.classifying import classify as classify
+    from hsi_torch.workflows.encoding import encode as encode
     from hsi_torch.workflows.evaluating import evaluate as evaluate
     from hsi_torch.workflows.map import Map as Map
     from hsi_torch.workflows.points import Points as Points
@@ -74,6 +75,7 @@ _HOMES = {
     "Points": "workflows.points",
     "Run": "workflows.run",
     "classify": "workflows.classifying",
+    "encode": "workflows.encoding",
     "evaluate": "workflows.evaluating",
     "suggest": "workflows.suggesting",
     "train": "workflows.training",

@@ -30,7 +30,6 @@ from hsi_torch.samples.sample import Sample
 from hsi_torch.samples.scene import Scene
 from hsi_torch.samples.screening import complete_pixels, present_bands
 
-_MOST_COPIES = 32
 _SCALE_PIXELS = 1000
 _SCALE_RATIO = 50  # more than that of bright land to water
 
@@ -122,19 +121,8 @@ class LabelledData:
         return rule(self.sites, seed, self.legend)
 
     def weighted(self, train: np.ndarray) -> np.ndarray:
-        """Repeat each suggested point among some training pixels, to weigh as a field does.
-
-        Beside polygons of hundreds of pixels, a single one would be taken for noise. But copies do
-        not vary, so a point never outweighs the other labels of its class.
-        """
-        sites = self.sites.select(train)
-        drawn = sites.select(~sites.suggested)
-        if len(drawn) in (0, len(train)):
-            return train
-        usual = min(len(drawn) // len(np.unique(drawn.regions)), _MOST_COPIES)
-        index = np.unique(sites.codes, return_inverse=True)[1]
-        copies = np.bincount(index, ~sites.suggested).astype(int).clip(1, usual)[index]
-        return np.repeat(train, np.where(sites.suggested, copies, 1))
+        """Return some training pixels, with each suggested point as often as it counts."""
+        return np.repeat(train, self.sites.select(train).copies())
 
     def sample(self, pixels: np.ndarray, device: torch.device | str = "cpu") -> Sample:
         """Return some of the pixels, by number, in the form that models are fitted on."""

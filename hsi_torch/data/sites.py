@@ -10,6 +10,7 @@ from hsi_torch.io.labels import Labels
 
 # Scenes are laid this far apart, so that no pixel is near one of another scene.
 _SCENE_GAP = 2.0**40
+_MOST_COPIES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,20 @@ class Sites:
                 f"{count:,} suggested points are left out of the test, since they are no fair one."
             )
         return ~self.suggested
+
+    def copies(self) -> np.ndarray:
+        """Return how often each counts in training: a suggested point weighs as a field does.
+
+        Beside polygons of hundreds of pixels, a single one would be taken for noise. But copies do
+        not vary, so a point never outweighs the other labels of its class.
+        """
+        drawn = self.regions[~self.suggested]
+        if len(drawn) in (0, len(self)):
+            return np.ones(len(self), int)
+        usual = min(len(drawn) // len(np.unique(drawn)), _MOST_COPIES)
+        index = np.unique(self.codes, return_inverse=True)[1]
+        copies = np.bincount(index, ~self.suggested).astype(int).clip(1, usual)[index]
+        return np.where(self.suggested, copies, 1)
 
     def nearest(self, others: "Sites") -> np.ndarray:
         """Return, for each pixel, the index of the nearest of `others`."""

@@ -162,7 +162,7 @@ def _read(files: list[Any], cubes: Sequence[Cube], config: Mapping[str, Any]) ->
     """Read each cube's labels: from a file of its own, or from all, which need not touch each."""
     options = label_options(config)
     if len(cubes) == 1:
-        _check_arrays(files, cubes[0])
+        check_arrays(files, cubes[0])
         return [read_labels(files, cubes[0].grid, **options)]
     placed = all(cube.grid.transform is not None for cube in cubes)
     shared = placed and all(map(_lies_on_the_ground, files))
@@ -217,7 +217,8 @@ def _read_for_all(files: list[Any], cubes: Sequence[Cube], options: dict[str, An
     return found
 
 
-def _check_arrays(labels: list[Any], cube: Cube) -> None:
+def check_arrays(labels: list[Any], cube: Cube) -> None:
+    """Refuse an array of labels that is not of the cube's size."""
     for array in labels:
         shape = array.shape if isinstance(array, np.ndarray) else cube.shape
         if cube.shape[:2] not in (shape[:2], shape[-2:] if shape[:1] == (1,) else None):

@@ -83,6 +83,11 @@ class SceneEncoder:
         assert self._projected.scene is not None
         return self._projected.scene.imagery.after(self.surroundings, self.surroundings.halo)
 
+    @property
+    def width(self) -> int:
+        """How many features that has."""
+        return self._start(LEVELS + 1)
+
     def encoded(self, sample: Sample, context: bool = True) -> Sample:
         """Return a sample of the scene, or the table, encoded. Without `context`, to level 0."""
         if context and sample.scene is not None:

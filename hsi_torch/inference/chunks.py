@@ -18,10 +18,8 @@ import numpy as np
 from hsi_torch.core.progress import listening
 from hsi_torch.inference.mapping import Mapper
 from hsi_torch.inference.mask import open_mask
-from hsi_torch.inference.tiles import Tile, around, widest_margin
+from hsi_torch.inference.tiles import Tile, Window, around, widest_margin
 from hsi_torch.io.cubes.views import WindowView
-
-Window = tuple[slice, slice]
 
 
 def lazy_layers(mapper: Mapper, layers: Sequence[str]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,15 @@ from hsi_torch.inference.adaptation.opening import open_for
 from hsi_torch.inference.mask import Mask, open_mask
 from hsi_torch.inference.ranks import sharing_ranks
 from hsi_torch.inference.stream import classify_tiles
-from hsi_torch.inference.tile_classifier import Classified
-from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB
+from hsi_torch.inference.tile_classifier import Classified, TileClassifier, needs_scores
+from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB, Window, plan_tiles
 from hsi_torch.io.cubes import Cube, CubeSource
+from hsi_torch.io.cubes.views import WindowView
+from hsi_torch.io.grid import Grid
 from hsi_torch.io.maps import Layout
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.novelty.confidence import check_unknown, novelty_of
+from hsi_torch.samples.images import Image, within
 
 # Is given the rows and columns of a window, and the values there of each layer, by its name.
 Store = Callable[[slice, slice, dict[str, np.ndarray]], None]
@@ -58,6 +62,8 @@ class Mapper:
     Attributes:
         cube: From `open_for`, so that its bands are the model's.
         unknown: Pixels of greater novelty get no class.
+        window: The rows and columns to map, if not all. The map is of their size.
+        features: What the model's `transform` would make of the cube, if that is at hand.
     """
 
     model: Classifier
@@ -65,13 +71,30 @@ class Mapper:
     mask: "CubeSource | None" = None
     memory_mb: float = DEFAULT_MEMORY_MB
     unknown: float | None = None
+    window: Window | None = None
+    features: Image | None = None
 
     def __post_init__(self) -> None:
         check_unknown(self.unknown, self.model)
 
+    @property
+    def grid(self) -> Grid:
+        """Where the map lies."""
+        return self.cube.grid.cut(*self.window) if self.window else self.cube.grid
+
+    @property
+    def image(self) -> Cube:
+        """The part of the cube that is mapped."""
+        return WindowView(self.cube, *self.window, self.grid) if self.window else self.cube
+
+    @property
+    def chunked(self) -> Any:
+        """The dask array, if the map is to be made by its chunks."""
+        return None if self.window or self.features else self.cube.chunked
+
     def layouts(self) -> dict[str, Layout]:
         """Return each layer that can be made, by its name."""
-        grid, legend = self.cube.grid, self.model.legend.complete(self.model.classes.tolist())
+        grid, legend = self.grid, self.model.legend.complete(self.model.classes.tolist())
         novelty = {"novelty": Layout.of_scores(grid, ["Novelty"])} if novelty_of(self.model) else {}
         return {
             "class": Layout.of_classes(grid, legend, self.model.unclassified),
@@ -96,16 +119,13 @@ class Mapper:
 
     def classify(self, layers: Collection[str], store: Store, wanted: Mask | None) -> np.ndarray:
         """Do so inside a mask that is open, and return a sample of the pixels, unchecked."""
+        down, across = self.window or (slice(0, size) for size in self.cube.shape[:2])
+        tiles = plan_tiles(self.model, self.cube, self.memory_mb, needs_scores(layers), self.window)
+        worker = TileClassifier(
+            self.model, self.cube, wanted, layers, len(tiles), self.unknown, self.features
+        )
 
         def stored(result: Classified) -> None:
-            store(result.tile.rows, result.tile.cols, result.layers)
+            store(within(result.tile.rows, down), within(result.tile.cols, across), result.layers)
 
-        return classify_tiles(
-            self.model,
-            self.cube,
-            layers,
-            stored,
-            mask=wanted,
-            memory_mb=self.memory_mb,
-            unknown=self.unknown,
-        )
+        return classify_tiles(worker, tiles, stored)

@@ -1,5 +1,6 @@
 """The two halves of the work on a tile: loading it, and classifying it."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -14,9 +15,12 @@ from hsi_torch.io.cubes import Cube
 from hsi_torch.io.maps.layout import code_type
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.novelty.confidence import confidence_of, novelty_of
+from hsi_torch.models.pipeline import Pipeline
+from hsi_torch.samples.images import Image
 
 # Picking out the wanted pixels copies them, which pays only if it saves enough of the others.
 _PICK_BELOW = 0.75
+_SAMPLE_PIXELS = 1024
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,12 @@ def needs_scores(layers: Collection[str]) -> bool:
 
 
 class TileClassifier:
-    """`load` may run in another thread than `classify`, one tile ahead of it."""
+    """`load` may run in another thread than `classify`, one tile ahead of it.
+
+    Args:
+        tiles: How many there are, among which the sample of the pixels is shared.
+        features: What the model's `transform` would make of the cube.
+    """
 
     def __init__(
         self,
@@ -60,11 +69,13 @@ class TileClassifier:
         cube: Cube,
         mask: Mask | None,
         layers: Collection[str],
-        sample_size: int,
+        tiles: int,
         unknown: float | None = None,
+        features: Image | None = None,
     ) -> None:
-        self.model, self.cube, self.mask = model, cube, mask
-        self.layers, self.scores, self.sample_size = layers, needs_scores(layers), sample_size
+        self.model, self.cube, self.mask, self.features = model, cube, mask, features
+        self.layers, self.scores = layers, needs_scores(layers)
+        self.sample_size = math.ceil(_SAMPLE_PIXELS / tiles)
         measured = unknown is not None or "novelty" in layers or "confidence" in layers
         self.novelty, self.unknown = novelty_of(model) if measured else None, unknown
         codes = [*model.classes.tolist(), model.unclassified]
@@ -94,7 +105,7 @@ class TileClassifier:
     def classify(self, loaded: Loaded) -> Classified:
         """Run the model on a loaded tile."""
         tile, wanted = loaded.tile, loaded.wanted
-        found = {} if loaded.pixels is None else self._compute(loaded.pixels, loaded.valid)
+        found = {} if loaded.pixels is None else self._compute(tile, loaded.pixels, loaded.valid)
         layers = {}
         for layer in self.layers:
             shape = (*tile.shape, *[len(self.model.classes)] * (layer == "probabilities"))
@@ -104,14 +115,17 @@ class TileClassifier:
             layers[layer] = self.codes[values] if layer == "class" else values
         return Classified(tile, layers, loaded.sample)
 
-    def _compute(self, pixels: Tensor, valid: Tensor | None) -> dict[str, Tensor]:
+    def _compute(self, tile: Tile, pixels: Tensor, valid: Tensor | None) -> dict[str, Tensor]:
         """Return the layers that were asked for, with class indices for the classes."""
         if valid is not None:
             pixels = as_float(pixels).where(valid[..., None], torch.nan)
         found: dict[str, Tensor] = {}
         if self.novelty is not None:
             found["novelty"] = self.novelty(pixels)
-        if self.scores:
+        if self.features and (self.scores or "class" in self.layers):
+            assert isinstance(self.model, Pipeline)
+            found["class"], scores = self.model.classify_features(self.features.read(*tile.window))
+        elif self.scores:
             found["class"], scores = self.model.predict_with_scores(pixels)
         elif "class" in self.layers:
             found["class"] = self.model.predict_index(pixels)

@@ -15,6 +15,8 @@ DEFAULT_MEMORY_MB = 256
 _CPU_TILE_BYTES = 2**25
 _TILE_BLOCKS = 8
 
+Window = tuple[slice, slice]
+
 
 @dataclass(frozen=True)
 class Tile:
@@ -22,7 +24,7 @@ class Tile:
 
     rows: slice
     cols: slice
-    window: tuple[slice, slice]
+    window: Window
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -36,8 +38,10 @@ class Tile:
         return slice(top, top + self.shape[0]), slice(left, left + self.shape[1])
 
 
-def plan_tiles(model: Classifier, cube: Cube, memory_mb: float, scores: bool) -> list[Tile]:
-    """Return tiles that cover the cube once, and whose work takes about `memory_mb` at most."""
+def plan_tiles(
+    model: Classifier, cube: Cube, memory_mb: float, scores: bool, window: Window | None = None
+) -> list[Tile]:
+    """Return tiles that cover the cube or its `window` once, each in about `memory_mb`."""
     check_number("memory_mb", memory_mb, least=0, most=2**30)
     cost = _bytes_per_pixel(model, cube, scores)
     pixels, halo = int(memory_mb * 2**20 / cost), widest_margin(model)
@@ -51,7 +55,7 @@ def plan_tiles(model: Classifier, cube: Cube, memory_mb: float, scores: bool) ->
         cached = _CPU_TILE_BYTES // (cube.shape[2] * cube.dtype.itemsize)
         pixels = min(pixels, max(cached, _TILE_BLOCKS * math.prod(cube.block)))
     size = _tile_size(cube.shape[:2], cube.block, halo, pixels)
-    return cut(cube.shape[:2], size, model.halo, cube.block, model.stride)
+    return cut(cube.shape[:2], size, model.halo, cube.block, model.stride, window)
 
 
 def widest_margin(model: Classifier) -> int:
@@ -65,13 +69,19 @@ def cut(
     halo: int,
     block: tuple[int, int] = (1, 1),
     stride: int = 1,
+    window: Window | None = None,
 ) -> list[Tile]:
     """Return tiles of `size`, in an order that finishes one block before it starts the next."""
-    corners = itertools.product(range(0, shape[0], size[0]), range(0, shape[1], size[1]))
+    down, across = window or (slice(0, length) for length in shape)
+    corners = itertools.product(
+        range(down.start, down.stop, size[0]), range(across.start, across.stop, size[1])
+    )
     tiles = []
     for top, left in sorted(corners, key=lambda at: (at[0] // block[0], at[1] // block[1])):
-        rows = slice(top, min(top + size[0], shape[0]))
-        tiles.append(around(rows, slice(left, min(left + size[1], shape[1])), halo, shape, stride))
+        rows = slice(top, min(top + size[0], down.stop))
+        tiles.append(
+            around(rows, slice(left, min(left + size[1], across.stop)), halo, shape, stride)
+        )
     return tiles
 
 

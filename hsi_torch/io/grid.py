@@ -1,6 +1,6 @@
 """Where a raster's pixels lie on the ground."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -46,6 +46,14 @@ class Grid:
         down, across = 0 in self.flips, 1 in self.flips
         turn = Affine(1 - 2 * across, 0, self.width * across, 0, 1 - 2 * down, self.height * down)
         return Grid(self.height, self.width, self.transform @ turn, self.crs)
+
+    def cut(self, rows: slice, cols: slice) -> "Grid":
+        """Return the grid of a window."""
+        from affine import Affine
+
+        corner = self.transform and self.transform @ Affine.translation(cols.start, rows.start)
+        height, width = rows.stop - rows.start, cols.stop - cols.start
+        return replace(self, height=height, width=width, transform=corner)
 
     def wrapped(self, x: np.ndarray) -> np.ndarray:
         """Return longitudes as this grid counts them, from −180 or from 0. Other x stay."""

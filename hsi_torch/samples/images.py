@@ -4,6 +4,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from itertools import product
 from typing import Protocol
 
 import torch
@@ -80,8 +81,15 @@ class Cached:
         self.image, self.size, self._cache, self._owner = image, image.size, cache, object()
 
     def read(self, rows: slice, cols: slice) -> Tensor:
-        strips = [[self._piece(down, across) for across in _cut(cols)] for down in _cut(rows)]
-        return _joined([_joined(strip, 1) for strip in strips], 0)
+        parts = list(product(_cut(rows), _cut(cols)))
+        first = self._piece(*parts[0])
+        if len(parts) == 1:
+            return first
+        joined = first.new_empty(rows.stop - rows.start, cols.stop - cols.start, first.shape[2])
+        for number, (down, across) in enumerate(parts):
+            piece = self._piece(down, across) if number else first
+            joined[within(down, rows), within(across, cols)] = piece
+        return joined
 
     def _piece(self, rows: slice, cols: slice) -> Tensor:
         """Return a window that lies in one tile."""
@@ -125,7 +133,3 @@ def _tile_of(span: slice, size: int) -> slice:
 
 def _area(rows: slice, cols: slice) -> int:
     return int((rows.stop - rows.start) * (cols.stop - cols.start))
-
-
-def _joined(pieces: list[Tensor], dim: int) -> Tensor:
-    return torch.cat(pieces, dim) if len(pieces) > 1 else pieces[0]

@@ -37,7 +37,7 @@ class Layers:
     @property
     def is_small(self) -> bool:
         """Whether they may be computed unasked."""
-        return is_small(self.layouts["class"]) and self.mapper.cube.chunked is None
+        return is_small(self.layouts["class"]) and self.mapper.chunked is None
 
     def check(self, *layers: str) -> None:
         for layer in layers:
@@ -51,9 +51,10 @@ class Layers:
         if self.computed.keys() >= {*layers}:
             begin(self.inputs)
             return self.computed
-        # The classes come at no further cost, and so does the novelty with the confidence.
-        free = {"class", "novelty" if "confidence" in layers and self.is_small else "class"}
-        missing = [n for n in self.layouts if n in {*layers, *free} and n not in self.computed]
+        wanted = {*layers, "class"}  # which comes at no further cost
+        if "confidence" in wanted and self.is_small:
+            wanted.add("novelty")  # and so does this, though it takes room
+        missing = [n for n in self.layouts if n in wanted and n not in self.computed]
         name = f"the map of {Path(self.mapper.cube.name).name}"
         made = {layer: ComputedRaster(name, self.layouts[layer]) for layer in missing}
 
@@ -71,12 +72,12 @@ class Layers:
 
     def lazily(self, layers: Sequence[str]) -> dict[str, Any] | None:
         """Return layers as dask arrays, if the image is one."""
-        return None if self.mapper.cube.chunked is None else lazy_layers(self.mapper, layers)
+        return None if self.mapper.chunked is None else lazy_layers(self.mapper, layers)
 
     def write(self, paths: dict[str, Path], overwrite: bool, shapes: Path | None = None) -> None:
         """Send layers to their files, and the polygons to `shapes`. Only those need any kept."""
         self.check(*paths)
-        tally, blank = Tally(self.mapper.cube.grid, "the map"), self.layouts["class"].nodata
+        tally, blank = Tally(self.mapper.grid, "the map"), self.layouts["class"].nodata
 
         def stream(layers: list[str], store: Store, begin: Begin) -> None:
             def counted(rows: slice, cols: slice, values: dict[str, np.ndarray]) -> None:

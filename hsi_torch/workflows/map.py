@@ -41,7 +41,7 @@ class Map:
 
     def __init__(self, layers: Layers) -> None:
         self.layers, classes = layers, layers.layouts["class"]
-        self.image: Cube = layers.mapper.cube
+        self.image: Cube = layers.mapper.image
         self.grid: Grid = classes.grid
         self.legend: Legend = classes.legend or Legend()
         self.unclassified = int(classes.nodata)

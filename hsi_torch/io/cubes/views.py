@@ -52,10 +52,10 @@ class BandsView(View):
 
 
 class WindowView(View):
-    """A rectangle of a cube, without its place on the ground."""
+    """A rectangle of a cube. Its place on the ground is known only if it is given."""
 
-    def __init__(self, source: Cube, rows: slice, cols: slice) -> None:
-        size = Grid(rows.stop - rows.start, cols.stop - cols.start)
+    def __init__(self, source: Cube, rows: slice, cols: slice, grid: Grid | None = None) -> None:
+        size = grid or Grid(rows.stop - rows.start, cols.stop - cols.start)
         super().__init__(source, size, np.arange(source.shape[2]))
         self._lines = range(rows.start, rows.stop), range(cols.start, cols.stop)
         self.block = 1, size.width

@@ -26,7 +26,7 @@ _WEIGHT_STRENGTH = 3
 _LEVEL_STRENGTH = 20
 _LEVEL_ODDS = (-0.6, -0.3, 0.0, -0.01)  # before cross-validation
 _LEAST_WEIGHT = 0.05  # of the greatest
-_SCENE_PIXELS = 2048
+_SCENE_PIXELS, _ASKED = 2048, 800  # enough for a median
 _HALFWAY = 2.25  # the ratio of distances at which near and far count alike
 
 
@@ -105,15 +105,15 @@ def covariate_shift(encoder: SceneEncoder, sample: Sample) -> float:
     if sample.scene is None:
         return 0.0
     columns = encoder.columns("mnf", [LEVELS])
-    fitting, scene = (
-        sample.x[:, columns],
-        sample.scene.imagery.pixels(_SCENE_PIXELS)[:, columns].double(),
-    )
+    training = sample.x[:, columns]
+    scene = sample.scene.imagery.pixels(_SCENE_PIXELS)[:, columns].double()
     if not len(scene):
         return 0.0
-    among, field = torch.cdist(fitting, fitting).fill_diagonal_(torch.inf), fields(sample)
-    apart = among.where(field[:, None] != field, torch.inf)
-    own, *others = (each.amin(1).median() for each in (among, apart, torch.cdist(scene, fitting)))
+    asked, field = torch.arange(0, len(training), -(-len(training) // _ASKED)), fields(sample)
+    among = torch.cdist(training[asked], training)
+    among[torch.arange(len(asked)), asked] = torch.inf
+    apart = among.where(field[asked, None] != field, torch.inf)
+    own, *others = (each.amin(1).median() for each in (among, apart, torch.cdist(scene, training)))
     ratio = torch.maximum(*others) / own
     return float(1 - 1 / (1 + (ratio.nan_to_num(1) / _HALFWAY) ** 4))
 
@@ -158,12 +158,17 @@ def cross_validate(
     return CrossValidation(opinion, smoothed, truth, weights / weights.sum(), crowds, len(sizes))
 
 
+def starting_weights(tried: Sequence[Candidate], far: float) -> Tensor:
+    """Return the weights before cross-validation, `(M,)`, for a covariate shift `far`."""
+    priors = torch.tensor([[each.near, each.far] for each in tried], dtype=torch.float64)
+    return priors / priors.sum(0) @ priors.new_tensor([1 - far, far])
+
+
 def ensemble_weights(
     tried: Sequence[Candidate], validation: CrossValidation, far: float, most: int
 ) -> Tensor:
     """Return the ensemble weights, `(M,)`. They sum to one, and at most `most` are not 0."""
-    priors = validation.weights.new_tensor([[each.near, each.far] for each in tried])
-    odds = (priors / priors.sum(0) @ priors.new_tensor([1 - far, far])).log()
+    odds = starting_weights(tried, far).to(validation.weights).log()
     if len(accuracies := validation.accuracies(validation.opinions.argmax(-1))):
         odds = odds + _WEIGHT_STRENGTH * validation.fields**0.5 * accuracies
     shares = odds.softmax(0)
