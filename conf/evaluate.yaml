@@ -23,3 +23,4 @@ bands: null           # the columns of the table to read, if not all
 ignore: null          # columns of the table that are not bands
 decimal: null         # point or comma, if the table's numbers do not show which
 accelerator: auto     # where the model runs: cpu or gpu
+trust: []             # the modules whose code the model may use, such as [mynets] for mynets.py

@@ -20,3 +20,4 @@ format: tif           # of the maps in a folder: tif, img, npy or png
 overwrite: false      # replace maps that exist
 device: auto          # cpu, cuda or cuda:1; auto takes a GPU if there is one
 memory_mb: 256        # the budget for tiles, in each process
+trust: []             # the modules whose code the model may use, such as [mynets] for mynets.py

@@ -22,3 +22,4 @@ white: null           # a laboratory capture's white reference; true finds it an
 dark: null            # its dark reference
 device: auto          # cpu, cuda or cuda:1; auto takes a GPU if there is one
 memory_mb: 256        # the budget for tiles
+trust: []             # the modules whose code the model may use, such as [mynets] for mynets.py

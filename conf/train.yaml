@@ -18,4 +18,5 @@ map: true # classify the whole scene
 class_groups: null # such as {upland: [1, 2], wetland: [3, 4]}: how well a tree keeps them apart
 resume: false # go on from the checkpoints that gradient fits left in `out`
 checkpoint_every: 10 # epochs
+trust: [] # modules to import for the names that they register, such as [mynets] for mynets.py
 name: ${hydra:runtime.choices.model} # what the report calls the model

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from hsi_torch.features.logarithm import Logarithm as Logarithm
     from hsi_torch.features.scale import Scale as Scale
     from hsi_torch.features.select import Select as Select
+    from hsi_torch.features.spatial.backbone import Encoder as Encoder
     from hsi_torch.features.spatial.surroundings import Surroundings as Surroundings
     from hsi_torch.features.spatial.texture import Texture as Texture
     from hsi_torch.features.transform import Transform as Transform
@@ -112,6 +113,7 @@ _HOMES = {
     "BandMerging": "features.band_merging",
     "BottomUpGLDB": "features.bases.gldb",
     "EdgeAware": "models.smoothing.edge_aware",
+    "Encoder": "features.spatial.backbone",
     "Fisher": "features.fisher",
     "ForwardSelection": "features.bases.selection",
     "LDB": "features.bases.ldb",

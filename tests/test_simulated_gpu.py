@@ -17,12 +17,18 @@ def kinds(role):
     return [kind for kind in locations() if issubclass(class_named(kind), role)]
 
 
-STEPS = sorted(set(kinds(Transform)) - {"select", "views"})
+STEPS = sorted(set(kinds(Transform)) - {"select", "views", "frozen", "encoder"})
+CONVOLUTION = "{_target_: torch.nn.Conv2d, _args_: [5, 4, 3, 2, 1]}"
 SETTINGS = [
     *([name] for name in choices("model")),
     *(["tsml", f"model.method={method}", "model.cache=true"] for method in (1, 9, 13, 15, 19)),
     *(["gaussian", f"features=[{kind}]", "calibrate=true"] for kind in STEPS),
     *(["gaussian", f"model.covariance={kind}"] for kind in kinds(CovarianceEstimator)),
+    ["gaussian", "features=[{_target_: torch.nn.Linear, _args_: [5, 4]}]"],
+    *(
+        ["gaussian", f"features=[{{kind: encoder, module: {CONVOLUTION}, halo: 1, {setting}}}]"]
+        for setting in ("after: [scale]", "block: 8")
+    ),
     ["gaussian", "smoothing=[edge_aware]", "model.reject=0.01"],
 ]
 

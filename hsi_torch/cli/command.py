@@ -19,8 +19,10 @@ from hsi_torch.core.configs import (
     add_later_keys,
     composed,
     describe_keys,
+    offer_registered,
     replacing,
     resolved,
+    with_model,
 )
 from hsi_torch.core.quoting import quote_override
 from hsi_torch.errors import InputError
@@ -98,7 +100,7 @@ class Command:
 
     def _run(self, config: Any) -> None:
         with plain_errors(), plain_warnings():
-            self.job(resolved(config))
+            self.job(with_model(resolved(config)))
 
     def _hand_to_hydra(self, arguments: list[str], each_job: Config) -> None:
         import hydra
@@ -108,6 +110,7 @@ class Command:
             add_later_keys(config, self.name)
             self._run(config)
 
+        offer_registered(arguments)
         # Hydra's parser wants the overrides together, so the flags and their values go first.
         flags_first = sorted(replacing(arguments), key=lambda typed: bool(_OVERRIDE.match(typed)))
         typed, sys.argv = sys.argv, [sys.argv[0], *flags_first, *_QUIET_HYDRA]
@@ -116,6 +119,17 @@ class Command:
                 hydra.main(str(CONFIG_FOLDER), self.name, version_base="1.3")(task)()
         finally:
             sys.argv = typed
+
+
+def typed_request(config: Config, files: Collection[str], out: str) -> Config:
+    """Return a config in which files left empty are not given, unless that is `out`.
+
+    Args:
+        out: What to ask for then.
+    """
+    if not config["out"]:
+        raise InputError(f"Give one {out}.")
+    return config | {key: config[key] or None for key in files}
 
 
 @contextmanager

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from hsi_torch.cli.command import READING_KEYS, Command
+from hsi_torch.cli.command import READING_KEYS, Command, typed_request
 from hsi_torch.core.configs import Config
-from hsi_torch.errors import InputError
 from hsi_torch.workflows.evaluation_config import FILES, check_request
 
 USAGE = """
@@ -23,10 +22,7 @@ labels give only names. Labelled pixels that the map leaves unclassified count a
 
 
 def _evaluate(config: Config) -> None:
-    config["model"] = config.pop("model_file")
-    config |= {key: config[key] or None for key in FILES}
-    if not config["out"]:
-        raise InputError("Give one folder for the report, as in out=check.")
+    config = typed_request(config, FILES, "folder for the report, as in out=check")
     check_request(config)  # at once, before torch is imported
 
     from hsi_torch.workflows.evaluating import evaluate_as_configured

@@ -31,6 +31,7 @@ _OPTIONS = {
     "label_zero": "class or unlabelled: what 0 is in a raster of labels",
     "label_column": "the field or column that holds the class",
     "label_layer": "the layer of a vector file, if it has several",
+    "trust": "the modules whose code a model may use, such as [mynets]; without it none is run",
     "overwrite": "true replaces a picture that exists",
 }
 
@@ -73,6 +74,7 @@ def _inspect(file: str, options: argparse.Namespace) -> None:
         layer=options.label_layer,
         zero=options.label_zero,
         reading=reading,
+        trust=options.trust,
     )
     width = max(len(key) for key, _ in summary.facts)
     for key, value in summary.facts:

@@ -24,6 +24,7 @@ Classify cubes of any size with a model that hsi-train made.
   hsi-predict model=run image=scene.tif sieve=5 polygons=map.gpkg   no patch below 5 pixels
   hsi-predict model=run image='LC08_*_B?.TIF' out=map.tif     one file a band, one map
   hsi-predict model=run image=flights/ out=maps               a map for each cube
+  hsi-predict model=run image=scene.tif 'trust=[mynets]'      a model with classes of mynets.py
   torchrun --nproc-per-node=4 --no-python hsi-predict ...     four processes or GPUs
 
 Bands are matched to the model's by wavelength or name, or else taken in their order, and
@@ -42,7 +43,6 @@ _PASSED = ("mask", "adapt", "unknown", "resample", "memory_mb", *_READING)
 
 def predict(config: Config) -> None:
     """Check what can be checked at once, load the model, and map one cube or many."""
-    config["model"] = config.pop("model_file")
     for key, example in _EXAMPLES.items():
         if not config[key] or (key != "image" and isinstance(config[key], list)):
             raise InputError(f"Give one {key}, as in {key}={example}. See hsi-predict --help.")
@@ -57,7 +57,7 @@ def predict(config: Config) -> None:
     from hsi_torch.models.novelty.confidence import check_novelty, check_unknown
 
     config["model"] = find_model(config["model"])
-    model = load(config["model"]).to(choose_device(config["device"]))
+    model = load(config["model"], config["trust"]).to(choose_device(config["device"]))
     check_unknown(config["unknown"], model)  # once, and not for each cube of a folder
     if config["novelty"]:
         check_novelty(model)

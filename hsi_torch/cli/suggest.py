@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-from hsi_torch.cli.command import READING_KEYS, Command
+from hsi_torch.cli.command import READING_KEYS, Command, typed_request
 from hsi_torch.core.configs import Config
-from hsi_torch.errors import InputError
 from hsi_torch.workflows.suggesting_config import FILES, checked_request
 
 USAGE = """
@@ -26,10 +25,7 @@ _NEXT = {
 
 
 def _suggest(config: Config) -> None:
-    config["model"] = config.pop("model_file")
-    config |= {key: config[key] or None for key in FILES}
-    if not config["out"]:
-        raise InputError("Give one file for the points, as in out=next.gpkg.")
+    config = typed_request(config, FILES, "file for the points, as in out=next.gpkg")
     checked_request(config)  # at once, before torch is imported
 
     from hsi_torch.workflows.suggesting import suggest_as_configured

@@ -70,4 +70,6 @@ def _is_setting(argument: str) -> bool:
 
 
 def _finished(folder: Path) -> dict[Path, int]:
-    return {path.parent: path.stat().st_mtime_ns for path in sorted(folder.glob("*/metrics.json"))}
+    """Return each run's folder with when it finished, in the order of the jobs' numbers."""
+    paths = sorted(folder.glob("*/metrics.json"), key=lambda path: (len(path.parent.name), path))
+    return {path.parent: path.stat().st_mtime_ns for path in paths}

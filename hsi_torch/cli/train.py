@@ -39,7 +39,7 @@ def _train(config: Config) -> None:
 
     from hsi_torch.workflows.training import train_as_configured
 
-    run = train_as_configured(config)
+    run = train_as_configured(_with_weights(config))
     if is_first_rank():
         print(run)
         maps = [("Map", "map.tif") if len(run.maps) == 1 else ("Maps", "maps")] * bool(run.maps)
@@ -47,10 +47,26 @@ def _train(config: Config) -> None:
             print(f"{what + ':':<8}{(Path(config['out']).expanduser() / name).absolute()}")
 
 
+def _with_weights(config: Config) -> Config:
+    """A config holds no weights, so a repeated run takes a frozen module's from its model."""
+    from hydra.core.hydra_config import HydraConfig
+
+    from hsi_torch.core.modules import mappings_in
+
+    sources = HydraConfig.get().runtime.config_sources if HydraConfig.initialized() else []
+    files = [Path(source.path) / "model.safetensors" for source in sources if source.path]
+    for file in filter(Path.is_file, files):
+        for spec in mappings_in(config):
+            if spec.get("checksum") and spec.get("weights", "") is None:
+                spec["weights"] = str(file)
+    return config
+
+
 def _summarise(folder: Path, runs: list[Path]) -> None:
     from hsi_torch.report import write_sweep
+    from hsi_torch.report.sweep_page import sweep_lines
 
-    write_sweep(runs, folder)
+    print("", *sweep_lines(write_sweep(runs, folder)), sep="\n")
     print(f"Summary of {len(runs)} runs: {(folder / 'summary.html').absolute()}")
 
 

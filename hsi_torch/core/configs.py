@@ -1,14 +1,18 @@
 """The configs of `conf/`: composing them, and saying plainly what is wrong with an override."""
 
+import inspect
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hsi_torch.errors import InputError, suggest
+from hsi_torch.core.registry import class_named, outside_names
+from hsi_torch.core.trust import import_trusted
+from hsi_torch.errors import InputError, check_choice, suggest
 
 Config = dict[str, Any]
 
+_PLAIN = (str, int, float, bool, type(None))
 _PACKAGE = Path(__file__).parents[1]
 # An installed package holds its configs. In a checkout they lie beside it.
 CONFIG_FOLDER = (_PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent) / "conf"
@@ -23,6 +27,7 @@ def composed(name: str, overrides: Sequence[str]) -> Any:
     for override in overrides:
         if "=" not in override and not override.startswith("~"):
             raise InputError(f"Expected key=value, not {override!r}. See hsi-{name} --help.")
+    offer_registered(overrides)
     outer, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None
     try:
         with initialize_config_dir(str(CONFIG_FOLDER), version_base="1.3"):
@@ -40,15 +45,52 @@ def composed(name: str, overrides: Sequence[str]) -> Any:
         GlobalHydra.instance().hydra = outer
 
 
+def request(name: str, settings: Mapping[str, Any], own: Collection[str]) -> Config:
+    """Return the config of a Python function that does the work of a command that reads a model.
+
+    Args:
+        settings: Further keys of the command. Nothing is written unless `out` is among them.
+        own: The keys that the function fills in itself, which no setting may name.
+    """
+    config = with_model(resolved(composed(name, ["out=null"])))
+    for key in settings:
+        check_choice("setting", key, config.keys() - {*own})
+    return config | dict(settings)
+
+
+def with_model(config: Config) -> Config:
+    """Hydra takes `model` for a config group, so the key of a model's file is `model_file`."""
+    return {"model" if key == "model_file" else key: value for key, value in config.items()}
+
+
+def offer_registered(overrides: Sequence[str]) -> None:
+    """Let `model=` choose a name that other code registers, with its plain settings as keys."""
+    from hydra.core.config_store import ConfigStore
+
+    typed = {
+        key: re.findall(r"[\w.]+", text) for key, _, text in (o.partition("=") for o in overrides)
+    }
+    if not (names := set(typed.get("model", ())) - choices("model").keys()):
+        return
+    import_trusted([name for name in typed.get("trust", ()) if name != "null"])
+    for name in names.intersection(outside_names()):
+        arguments = inspect.signature(class_named(name)).parameters.values()
+        plain = {a.name: a.default for a in arguments if type(a.default) in _PLAIN}
+        seeded = {"seed": "${seed}"} if "seed" in plain else {}
+        ConfigStore.instance().store(name, {"kind": name, **plain, **seeded}, group="model")
+
+
 def replacing(overrides: Sequence[str]) -> list[str]:
-    """Have a spec that names its `kind` replace a part. Hydra would keep the old part's settings.
+    """Have a spec that names its class replace a part. Hydra would keep the old part's settings.
 
     >>> replacing(["model.head={kind: svm_head}", "seed=1"])
     ['++model.head=null', 'model.head={kind: svm_head}', 'seed=1']
     """
     result = []
     for override in overrides:
-        if whole := re.match(r"\+*(model\.[\w.]+)=\{(?:[^{}]*,)?\s*kind\s*:", override):
+        if whole := re.match(
+            r"\+*(model\.[\w.]+)=\{(?:[^{}]*,)?\s*(?:kind|_target_)\s*:", override
+        ):
             result.append(f"++{whole[1]}=null")
         result.append(override)
     return result

@@ -17,6 +17,7 @@ import torch
 from torch import nn
 
 from hsi_torch.core.instances import arguments_of, difference, likely_arguments
+from hsi_torch.core.lists import listed
 from hsi_torch.core.registry import class_named, is_registered, registered_name
 from hsi_torch.core.trust import MAIN, find_target, place_of, target_of
 from hsi_torch.errors import InputError, suggest
@@ -169,10 +170,31 @@ def check_described(spec: Any) -> None:
         raise InputError(f"This model trains and maps, but no file can describe it. {reason}")
 
 
+def mappings_in(value: Any) -> Iterator[Any]:
+    """Yield every mapping in some settings, at any depth."""
+    if isinstance(value, Mapping):
+        yield value
+        value = list(value.values())
+    for item in value if isinstance(value, list | tuple) else ():
+        yield from mappings_in(item)
+
+
 def named_in(spec: Any, key: str) -> list[str]:
     """Return the distinct texts under a key, at any depth."""
-    found = (inner.get(key) for inner in _mappings(spec))
+    found = (inner.get(key) for inner in mappings_in(spec))
     return list(dict.fromkeys(value for value in found if isinstance(value, str)))
+
+
+def outline(spec: Mapping[str, Any]) -> str:
+    """Return the names of a part and of those within it.
+
+    >>> outline({"kind": "network", "module": {"_target_": "mynets.Net", "width": 8}})
+    'network(mynets.Net)'
+    """
+    name = str(spec.get("_target_") or spec["kind"]).removeprefix("torch.nn.")
+    values = [item for key in spec if key != "_args_" for item in listed(spec[key])]
+    inner = [outline(v) for v in values if isinstance(v, Mapping) and {"kind", "_target_"} & {*v}]
+    return f"{name}({', '.join(inner)})" if inner else name
 
 
 def vetted(spec: Any) -> Any:
@@ -182,7 +204,7 @@ def vetted(spec: Any) -> Any:
     """
     check_described(spec)
     spec = deepcopy(spec)
-    for inner in _mappings(spec):
+    for inner in mappings_in(spec):
         if "_target_" in inner:
             found = find_target(inner["_target_"])
             if inner["_target_"].startswith(f"{MAIN}."):
@@ -242,11 +264,3 @@ def _for_torch(value: Any) -> Any:
     if isinstance(value, dict):
         return OrderedDict(value)
     return tuple(map(_for_torch, value)) if isinstance(value, list) else value
-
-
-def _mappings(value: Any) -> Iterator[Any]:
-    if isinstance(value, Mapping):
-        yield value
-        value = list(value.values())
-    for item in value if isinstance(value, list | tuple) else ():
-        yield from _mappings(item)

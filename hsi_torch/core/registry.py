@@ -89,7 +89,7 @@ def class_named(kind: str) -> Any:
     if not is_registered(kind):
         import_trusted()
     if not is_registered(kind):
-        hint = suggest(kind, [*locations(), *_REGISTERED, *_entry_points()])
+        hint = suggest(kind, [*locations(), *outside_names()])
         own = " For a name of your own, add trust=[the module that registers it]."
         raise InputError(f"Unknown kind of part {kind!r}. {hint}{own * hint.startswith('Choose')}")
     if kind in locations():
@@ -132,6 +132,11 @@ def registered_name(thing: Any) -> str | None:
 def name_of(cls: type) -> str:
     """Return the registered name of a class, or its own name if it has none."""
     return registered_name(cls) or cls.__qualname__
+
+
+def outside_names() -> list[str]:
+    """Return the names that other code has registered, or installed as entry points."""
+    return [*_REGISTERED, *_entry_points()]
 
 
 def home_of(kind: str) -> str | None:

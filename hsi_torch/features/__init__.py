@@ -10,4 +10,5 @@ PARTS = {
     "auto_axes": "axes:Axes",
     "scene_components": "encoder:SceneComponents",
     "band_merging": "band_merging:BandMerging",
+    "frozen": "frozen:Frozen",
 }

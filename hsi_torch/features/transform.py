@@ -15,13 +15,15 @@ from hsi_torch.samples.screening import complete_pixels
 class Transform(Part):
     """A fitted map from pixels `(..., B)` to features `(..., F)`.
 
-    A subclass writes `_fit` and `_transform`.
+    A subclass writes `_transform`, and `_fit` if it learns anything. Its constructor keeps each
+    argument in an attribute of the same name, and names what `_fit` will assign with `declare`.
 
     Attributes:
         centre: The mean training pixel, `(B,)`.
     """
 
     centre: Tensor
+    adopts_modules_as = "frozen"
 
     def __init__(self) -> None:
         super().__init__()
@@ -56,7 +58,7 @@ class Transform(Part):
         return self._transform(as_float(x))
 
     def _fit(self, sample: Sample) -> None:
-        raise NotImplementedError
+        """Assign the tensors that the constructor named with `declare`."""
 
     def _transform(self, x: Tensor) -> Tensor:
         raise NotImplementedError

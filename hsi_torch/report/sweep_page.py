@@ -1,10 +1,9 @@
-"""Many runs in one table and one plot."""
+"""Many runs in two tables and one plot."""
 
 import csv
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,50 +14,82 @@ from hsi_torch.core.colours import hex_colour
 from hsi_torch.core.legend import Legend
 from hsi_torch.errors import InputError, warn
 from hsi_torch.evaluation.metrics import HEADLINES, Metrics
+from hsi_torch.evaluation.sweep import Group, cautions, grouped
 from hsi_torch.io.atomic import atomic_folder
 from hsi_torch.report.plot import Plot
 from hsi_torch.report.templating import filled, write_page
-
-_NOT_A_VARIANT = ("seed", "out", "overwrite", "split.train")
-
-
-@dataclass(frozen=True)
-class Group:
-    """Runs that differ only in their seed. Each figure is a mean and a standard deviation."""
-
-    model: str
-    train: float | None
-    runs: int
-    train_pixels: int
-    figures: dict[str, tuple[float | None, float | None]]
-
-    @property
-    def size(self) -> str:
-        """The training size in words."""
-        if self.train is None:
-            return "all"
-        return f"{100 * self.train:g}%" if self.train < 1 else str(self.train)
 
 
 def write_sweep(
     runs: Iterable[str | os.PathLike[str]], folder: str | os.PathLike[str]
 ) -> list[Group]:
     """Write `summary.html` and `summary.csv` for some run folders, and return their rows."""
-    groups = _group([metrics for run in runs if (metrics := _read(Path(run)))])
+    groups = grouped([metrics for run in runs if (metrics := _read(Path(run)))])
     if not groups:
         raise InputError("No run finished with a test set, so there is nothing to summarise.")
     with atomic_folder(folder) as staging:
         content = {"groups": groups, "headlines": HEADLINES, "plot": _plot(groups)}
+        content |= {
+            "settings": _by_setting(groups),
+            "cautions": cautions(groups),
+            "signed": _signed,
+        }
         write_page(staging / "summary.html", filled("sweep.html.jinja", **content))
         with (staging / "summary.csv").open("w", newline="", encoding="utf-8") as file:
-            table = csv.writer(file)
-            titles = [name + suffix for name in HEADLINES for suffix in ("", "_deviation")]
-            table.writerow(["model", "train", "runs", "train_pixels", *titles])
-            for group in groups:
-                figures = [value for pair in group.figures.values() for value in pair]
-                name = as_cell(group.model)
-                table.writerow([name, group.train, group.runs, group.train_pixels, *figures])
+            rows = [_row(group) for group in groups]
+            table = csv.DictWriter(file, list(rows[0]))
+            table.writeheader()
+            table.writerows(rows)
     return groups
+
+
+def sweep_lines(groups: list[Group]) -> list[str]:
+    """Return the overall accuracies and their paired differences, for a terminal."""
+    lines, width = [], max(len(group.model) for group in groups)
+    for setting, alike in _by_setting(groups).items():
+        lines.append(setting)
+        for group in alike:
+            mean, deviation = group.figures["overall_accuracy"]
+            line = f"  {group.model:{width}}  {mean:.1%}{_margin(deviation)}"
+            if paired := group.comparison:
+                gain, error = paired.figures["overall_accuracy"]
+                line += f"   {_signed('overall_accuracy', gain)}{_margin(error)} points against "
+                line += f"{paired.baseline}, {paired.pairs} pair{'s' * (paired.pairs > 1)}"
+            lines.append(line)
+    key = "Overall accuracy ± standard deviation, and paired difference ± standard error:"
+    return [key, *lines, *cautions(groups)]
+
+
+def _by_setting(groups: list[Group]) -> dict[str, list[Group]]:
+    settings: dict[str, list[Group]] = {}
+    for group in groups:
+        settings.setdefault(f"Data: {group.data}. Split: {group.split}", []).append(group)
+    return settings
+
+
+def _row(group: Group) -> dict[str, Any]:
+    row = {"model": as_cell(group.model), "train": group.train, "runs": group.runs}
+    row["train_pixels"] = group.train_pixels
+    for name in HEADLINES:
+        row[name], row[f"{name}_deviation"] = group.figures[name]
+    paired = group.comparison
+    row |= {"data": as_cell(group.data), "split": group.split}
+    row |= {"baseline": paired and as_cell(paired.baseline), "pairs": paired and paired.pairs}
+    for name in HEADLINES:
+        figure = paired.figures[name] if paired else (None, None)
+        row[f"{name}_difference"], row[f"{name}_standard_error"] = figure
+    return row
+
+
+def _signed(name: str, difference: float | None) -> str:
+    if difference is None:
+        return ""
+    text = f"{difference:+z.3f}" if name == "kappa" else f"{100 * difference:+z.1f}"
+    return text.replace("-", "−")
+
+
+def _margin(share: float | None) -> str:
+    return "" if share is None else f" ± {100 * share:.1f}"
 
 
 def _read(run: Path) -> Metrics | None:
@@ -68,52 +99,6 @@ def _read(run: Path) -> Metrics | None:
         warn(f"{run} holds no finished run, and is left out of the summary.")
         return None
     return metrics if metrics["test_pixels"] else None
-
-
-def _group(runs: list[Metrics]) -> list[Group]:
-    """Name each run by its model, and by any other setting that varies for that model."""
-    models = [run["run"]["facts"].get("Model", "model") for run in runs]
-    settings = [dict(_flatten(run["run"]["config"])) for run in runs]
-    members: dict[tuple[str, float | None], list[Metrics]] = {}
-    for run, model, own in zip(runs, models, settings, strict=True):
-        peers = [other for name, other in zip(models, settings, strict=True) if name == model]
-        varied = [
-            f"{key}={value}"
-            for key, value in own.items()
-            if key not in _NOT_A_VARIANT
-            and not key.endswith(".seed")
-            and any(peer.get(key) != value for peer in peers)
-        ]
-        members.setdefault((", ".join([model, *varied]), own.get("split.train")), []).append(run)
-    return [
-        Group(
-            model,
-            train,
-            len(alike),
-            round(np.mean([run["train_pixels"] for run in alike])),
-            {name: _spread(alike, name) for name in HEADLINES},
-        )
-        for (model, train), alike in members.items()
-    ]
-
-
-def _flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in config.items():
-        if isinstance(value, list) and any(isinstance(item, dict) for item in value):
-            value = dict(enumerate(value))
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
-def _spread(runs: list[Metrics], name: str) -> tuple[float | None, float | None]:
-    trials = [trial for run in runs for trial in run.get("trials", [run])]
-    values = [trial[name] for trial in trials if trial[name] is not None]
-    return (
-        float(np.mean(values)) if values else None,
-        float(np.std(values, ddof=1)) if len(values) > 1 else None,
-    )
 
 
 def _plot(groups: list[Group]) -> Plot:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from copy import deepcopy
 from typing import Any
 
+from hsi_torch.core.trust import Trust
 from hsi_torch.inference.adaptation.checks import check_model
 from hsi_torch.inference.adaptation.opening import open_for
 from hsi_torch.inference.mapping import Mapper
@@ -36,25 +37,33 @@ def classify(
     device: str | None = None,
     memory_mb: float = DEFAULT_MEMORY_MB,
     lazy: bool = False,
+    trust: Trust = (),
 ) -> Map:
     """Return the map of an image.
 
     Args:
         model: A fitted model, a `Run`, or the path of a model file or of its run.
-        image: Whatever `open_cube` takes, as are the settings from `variable` to `dark`.
+        image: A path or address, an array `(H, W, B)`, a DataArray, or a cube of `open_cube`.
         mask: Classify only inside these polygons, or where this raster or array is not 0.
         adapt: Give each band the training scene's mean and deviation. That undoes gain, offset
             and haze, but does not bridge seasons, and it assumes a similar mix of cover.
         unknown: Leave unclassified the pixels whose novelty is above this, such as 0.99.
         resample: Take another sensor's bands, by their wavelengths and widths.
+        variable: The array to take of a MAT, NPZ, HDF5 or NetCDF file that has several.
+        nodata: The value that means missing, in place of the file's; or `zeros`, or `none`.
+        axes: The order of an array's axes, such as `"bands,rows,cols"`, if it is misread.
+        ortho: Put a swath on a map grid. False keeps the sensor's geometry.
+        white: A laboratory capture's white reference. True finds it, and the dark one, beside it.
+        dark: Its dark reference.
         device: `auto`, `cpu`, `cuda` or one such as `cuda:1`. By default the model's own.
         memory_mb: About how much memory the tiles in flight may take.
         lazy: Compute nothing yet, and use the model as it is then. The classes of a large image,
             or of one backed by dask, are never computed at once.
+        trust: The modules whose code a model file may use, such as `["mynets"]`.
     """
     with relaying_warnings():
         labels = model.inputs if isinstance(model, Run) else ()
-        model = fitted_model(model)
+        model = fitted_model(model, trust)
         model = model if lazy and device is None else deepcopy(model)  # the user may fit it again
         model = model if device is None else model.to(choose_device(str(device)))
         reading = Reading(variable, nodata, axes, ortho, white, dark)
@@ -65,10 +74,10 @@ def classify(
     return found
 
 
-def fitted_model(source: Any) -> Classifier:
+def fitted_model(source: Any, trust: Trust = ()) -> Classifier:
     """Return a model, or that of a `Run` or a file."""
     if isinstance(source, str | os.PathLike):
-        return load(source)
+        return load(source, trust)
     model = source.model if isinstance(source, Run) else source
     check_model(model)
     return model

@@ -5,10 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hsi_torch.core.configs import Config, composed, resolved
+from hsi_torch.core.configs import Config, request
 from hsi_torch.core.extras import is_instance
 from hsi_torch.core.lists import listed
-from hsi_torch.errors import InputError, check_choice
+from hsi_torch.core.trust import Trust, trusted_names
+from hsi_torch.errors import InputError
 from hsi_torch.evaluation import Results
 from hsi_torch.evaluation.map_scoring import score_map
 from hsi_torch.io.atomic import atomic_folder
@@ -16,7 +17,7 @@ from hsi_torch.io.cubes import Cube, Reading, open_image
 from hsi_torch.io.labels import label_options, read_labels
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.report import write_results
-from hsi_torch.workflows.evaluation_config import check_folder, check_request
+from hsi_torch.workflows.evaluation_config import FILES, check_folder, check_request
 from hsi_torch.workflows.map import Map
 from hsi_torch.workflows.map_files import OutputPath
 from hsi_torch.workflows.notices import relaying_warnings
@@ -35,27 +36,50 @@ class Evaluation(Outcome):
             write_results(self._results, staging, self.metrics)
 
 
-def evaluate(found: Any, labels: Any, **settings: Any) -> Evaluation:
+def evaluate(
+    found: Any,
+    labels: Any,
+    *,
+    image: Any = None,
+    compare: Any = None,
+    areas: bool = False,
+    adapt: bool = False,
+    resample: bool = False,
+    label_column: str | None = None,
+    out: OutputPath | None = None,
+    overwrite: bool = False,
+    trust: Trust = (),
+    **settings: Any,
+) -> Evaluation:
     """Score a map or a model against labels that it was not trained on.
 
     Args:
         found: A `Map`, or a class map from any tool as a file, a DataArray or an array. Or else
-            a model, a `Run` or a model file, which needs `image` unless the labels are a table.
-        labels: Whatever `train` takes; or for a model, a table of labelled spectra.
-        settings: The other keys of `hsi-evaluate`, such as `image`, `compare`, `areas` or
-            `label_column`. Nothing is written unless `out` is among them.
+            a fitted model, a `Run` or a model file.
+        labels: A file, a GeoDataFrame, a DataArray or an `(H, W)` array; or for a model, a table
+            of labelled spectra.
+        image: The cube that a model classifies, or one to show beside a map.
+        compare: A second map, to tell by McNemar's test whether either is better.
+        areas: Estimate class areas. The labels must be random points in each mapped class.
+        adapt: For a model: give each band the training scene's mean and deviation.
+        resample: For a model: take another sensor's bands, by their wavelengths and widths.
+        label_column: The field or column that holds the class, if several could.
+        out: A folder for `report.html` and `metrics.json`. Without it nothing is written.
+        overwrite: Replace an evaluation in that folder.
+        trust: The modules whose code a model file may use, such as `["mynets"]`.
+        settings: The other keys of `hsi-evaluate`, such as `nodata` or `label_layer`.
     """
-    config = resolved(composed("evaluate", ["out=null"]))
-    config["model"] = config.pop("model_file")
-    for key in settings:
-        check_choice("setting", key, config.keys() - {"map", "model", "labels", "table"})
+    config = request("evaluate", settings, own=FILES)
+    config |= {"image": image, "compare": compare, "areas": areas, "label_column": label_column}
+    config |= {"adapt": adapt, "resample": resample, "out": out, "overwrite": overwrite}
+    config |= {"trust": trusted_names(trust)}
     if not is_model(found):
         config |= {"map": found, "labels": labels}
-    elif settings.get("image") is None and is_instance(labels, "geopandas", "GeoDataFrame"):
+    elif image is None and is_instance(labels, "geopandas", "GeoDataFrame"):
         raise InputError("A model needs the image that these shapes lie on. Give it as image=.")
     else:
-        config |= {"model": found, "table" if settings.get("image") is None else "labels": labels}
-    return evaluate_as_configured(config | settings)
+        config |= {"model": found, "table" if image is None else "labels": labels}
+    return evaluate_as_configured(config)
 
 
 def evaluate_as_configured(config: Config) -> Evaluation:
@@ -81,7 +105,7 @@ def is_model(found: Any) -> bool:
     """Tell a model, a `Run` or the path of either from a map."""
     if isinstance(found, str | os.PathLike):
         path = Path(os.path.expanduser(found))  # noqa: PTH111 (pathlib raises for "~typo")
-        return path.suffix == ".safetensors" or (path / "model.safetensors").exists()
+        return path.suffix in (".safetensors", ".ckpt") or (path / "model.safetensors").exists()
     return isinstance(found, Classifier | Run)
 
 

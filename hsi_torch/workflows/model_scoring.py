@@ -30,7 +30,7 @@ from hsi_torch.workflows.classifying import fitted_model
 
 def evaluate_model(config: Mapping[str, Any]) -> Results:
     """Test the model of `conf/evaluate.yaml` on every label of its image or table."""
-    model = deepcopy(fitted_model(config["model"])).cpu()
+    model = deepcopy(fitted_model(config["model"], config["trust"])).cpu()
     data, pixels = (_scene if config["table"] is None else _table)(model, config)
     check_shared_classes(data.sites.codes, model.classes.tolist(), data.legend, "the model")
     data = data.screened(model.band_mask)

@@ -13,11 +13,12 @@ import numpy as np
 from hsi_torch.active_learning.choosing import candidates_for, choose
 from hsi_torch.active_learning.strata import draw_stratified
 from hsi_torch.active_learning.uncertainty import UncertaintySampler
-from hsi_torch.core.configs import Config, composed, resolved
+from hsi_torch.core.configs import Config, request
 from hsi_torch.core.display import showing_progress
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.progress import silence
-from hsi_torch.errors import InputError, check_choice, warn
+from hsi_torch.core.trust import Trust
+from hsi_torch.errors import InputError, warn
 from hsi_torch.evaluation.map_scoring import mapped_classes
 from hsi_torch.inference.adaptation.opening import open_for
 from hsi_torch.inference.mapping import Mapper
@@ -35,6 +36,7 @@ from hsi_torch.io.labels.vectors import label_layers
 from hsi_torch.workflows.classifying import fitted_model
 from hsi_torch.workflows.evaluating import as_raster, is_model
 from hsi_torch.workflows.map import Map
+from hsi_torch.workflows.map_files import OutputPath
 from hsi_torch.workflows.notices import relaying_warnings
 from hsi_torch.workflows.points import Points
 from hsi_torch.workflows.suggesting_config import FILES, checked_request
@@ -52,6 +54,13 @@ def suggest(
     *,
     purpose: str = "improve",
     seed: int = 0,
+    label_column: str | None = None,
+    adapt: bool = False,
+    resample: bool = False,
+    device: str | None = None,
+    out: OutputPath | None = None,
+    overwrite: bool = False,
+    trust: Trust = (),
     **settings: Any,
 ) -> Points:
     """Return the pixels whose labels would improve a model's map most, or would test a map fairly.
@@ -59,21 +68,28 @@ def suggest(
     Args:
         model: A fitted model, a `Run`, or the path of a model file or of its run. To validate: a
             `Map`, or a class map from any tool as a file, a DataArray or an array.
-        image: Whatever `classify` takes, as is `mask`.
-        labels: Whatever `train` takes: all those so far, with the points of earlier rounds.
+        image: The cube to look for points in: a path, an array `(H, W, B)` or a DataArray.
+        labels: All those so far, with the points of earlier rounds: files, a GeoDataFrame, a
+            DataArray or an `(H, W)` array.
         count: How many points: by default 16, or 200 to validate.
+        mask: Suggest only inside these polygons, or where this raster or array is not 0.
         purpose: `improve`, or `validate` for the stratified random sample that `areas=True` needs.
-        settings: The other keys of `hsi-suggest`, such as `label_column`, `nodata` or `memory_mb`.
-            Nothing is written unless `out` is among them.
+        seed: The same seed gives the same points.
+        label_column: The field that holds the class, if several could.
+        adapt: Give each band the training scene's mean and deviation.
+        resample: Take another sensor's bands, by their wavelengths and widths.
+        device: `auto`, `cpu`, `cuda` or one such as `cuda:1`. By default the model's own.
+        out: A `.gpkg`, `.geojson`, `.shp` or `.csv` for the points. Without it nothing is written.
+        overwrite: Replace that file, with any labels in it.
+        trust: The modules whose code a model file may use, such as `["mynets"]`.
+        settings: The other keys of `hsi-suggest`, such as `nodata` or `memory_mb`.
     """
-    config = resolved(composed("suggest", ["out=null", "device=null"]))
-    config["model"] = config.pop("model_file")
-    for key in settings:
-        check_choice("setting", key, config.keys() - set(FILES))
+    config = request("suggest", settings, own=FILES)
     config["map" if purpose == "validate" and not is_model(model) else "model"] = model
     config |= {"image": image, "labels": labels, "mask": mask}
-    config |= {"count": count, "purpose": purpose, "seed": seed}
-    return suggest_as_configured(config | settings)
+    config |= {"count": count, "purpose": purpose, "seed": seed, "label_column": label_column}
+    config |= {"adapt": adapt, "resample": resample, "device": device, "trust": trust}
+    return suggest_as_configured(config | {"out": out, "overwrite": overwrite})
 
 
 def suggest_as_configured(config: Config) -> Points:
@@ -87,7 +103,8 @@ def suggest_as_configured(config: Config) -> Points:
 
 
 def _to_improve(config: Config) -> Points:
-    model, sources = fitted_model(config["model"]), label_sources(config["labels"])
+    model = fitted_model(config["model"], config["trust"])
+    sources = label_sources(config["labels"])
     if config["device"] is not None:
         model = deepcopy(model).to(choose_device(str(config["device"])))
     reading = Reading.of(config, labels=label_grid(sources, config["label_variable"]))

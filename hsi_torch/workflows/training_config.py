@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from hsi_torch.core.configs import Config, choices, composed, resolved
 from hsi_torch.core.display import is_first_rank
 from hsi_torch.core.quoting import quote_override
+from hsi_torch.core.trust import trusted_names
 from hsi_torch.errors import InputError, check_choice, check_number, warn
 from hsi_torch.workflows.run_folder import check_unfinished
 
@@ -40,6 +41,32 @@ _TABLES = (".csv", ".tsv", ".txt", ".sli")
 def with_trainer_keys(overrides: Sequence[str]) -> list[str]:
     """Lightning has more keys than our configs list, and checks them itself."""
     return [re.sub(r"^trainer\.", "++trainer.", override) for override in overrides]
+
+
+def as_overrides(keys: Mapping[str, Any]) -> list[str]:
+    """Return keywords as they would be typed. A mapping gives a group's choice and its keys.
+
+    >>> as_overrides({"split": {"kind": "blocks", "block": 8}, "calibrate": None})
+    ['split=blocks', 'split.block=8', 'calibrate=null']
+    """
+    typed = []
+    for key, value in keys.items():
+        if isinstance(value, Mapping) and choices(key):
+            own = {f"{key}.{name}": item for name, item in value.items() if name != "kind"}
+            typed += as_overrides(({key: value["kind"]} if "kind" in value else {}) | own)
+        else:
+            typed.append(f"{key}={'null' if value is None else value}")
+    return typed
+
+
+def check_no_model_keys(overrides: Sequence[Any]) -> None:
+    """Refuse overrides of a model that is given as an object, since they would be lost."""
+    for item in overrides:
+        if isinstance(item, str) and re.match(r"[+~]*model[.=]", item):
+            raise InputError(
+                f"The model is given as an object, so {item!r} has nothing to change. Give that "
+                "to its constructor, or give the model by name."
+            )
 
 
 def config_of(given: Sequence[Any], test_labels: Any = None) -> Config:
@@ -80,6 +107,7 @@ def check_config(config: Config) -> None:
         raise InputError("resume=true needs the folder of the checkpoints, as in out=run.")
     check_number("seed", config["seed"], least=0, most=2**32, whole=True)
     check_number("checkpoint_every", config["checkpoint_every"], least=1, whole=True)
+    trusted_names(config["trust"])
     for switch in ("overwrite", "refit", "map", "resume"):
         check_choice(switch, config[switch], (True, False))
 

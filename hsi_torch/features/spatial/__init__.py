@@ -4,4 +4,5 @@ PARTS = {
     "texture": "texture:Texture",
     "edges": "edges:Edges",
     "surroundings": "surroundings:Surroundings",
+    "encoder": "backbone:Encoder",
 }

@@ -33,17 +33,17 @@ def describe(
     layer: str | None = None,
     zero: str | None = None,
     reading: Reading | None = None,
+    trust: str | None = None,
 ) -> Summary:
     """Return the facts about a file. With an `image`, the file is taken for its labels."""
     first = _items(source)[0]
     path = Path(str(address)) if (address := as_address(first)) else find_paths(first)[0]
     suffix = "" if address else path.suffix.lower()  # only a raster is read from an address
-    if suffix == ".safetensors" or (path / "model.safetensors").is_file():
+    if suffix in (".safetensors", ".ckpt") or (path / "model.safetensors").is_file():
         # Only a model is worth the wait for torch.
         from hsi_torch.io.describe.models import describe_model
-        from hsi_torch.io.model_file import load
 
-        return describe_model(load(source))
+        return describe_model(source, _items(trust) if trust and trust != "[]" else ())
     files, layers = label_sources(_items(source)), layer and _items(layer)
     reading = reading or Reading()
     if image is not None:
