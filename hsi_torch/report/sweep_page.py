@@ -68,7 +68,7 @@ def _by_setting(groups: list[Group]) -> dict[str, list[Group]]:
 
 
 def _row(group: Group) -> dict[str, Any]:
-    row = {"model": as_cell(group.model), "train": group.train, "runs": group.runs}
+    row: dict[str, Any] = {"model": as_cell(group.model), "train": group.train, "runs": group.runs}
     row["train_pixels"] = group.train_pixels
     for name in HEADLINES:
         row[name], row[f"{name}_deviation"] = group.figures[name]
