@@ -87,7 +87,10 @@ class Part(FullPrecision):
     def clone(self, **changes: Any) -> Self:
         """Return an unfitted copy, with any settings changed. A torch module keeps its weights."""
         kept = {name: value for name, value in self.settings().items() if name not in changes}
-        return type(self)(**_walk(kept, _copy) | changes)
+        copied = _walk(kept, _copy)
+        if not _takes_specs(type(self)):  # a user's constructor may count on these very types
+            copied |= {name: deepcopy(value) for name, value in kept.items() if _is_numbers(value)}
+        return type(self)(**copied | changes)
 
     def extra_repr(self) -> str:
         plain = {k: v for k, v in self.settings().items() if not isinstance(v, nn.Module)}
@@ -209,6 +212,11 @@ def _from_other(spec: Any, maker: Any, settings: dict[str, Any], role: type[Part
 def _takes_specs(cls: type) -> bool:
     """Our constructors build what their settings describe. Those of others are given objects."""
     return inspect.getattr_static(cls, "__init__").__module__.startswith("hsi_torch.")
+
+
+def _is_numbers(value: Any) -> bool:
+    is_tuple = isinstance(value, tuple) and all(isinstance(item, int | float) for item in value)
+    return is_tuple or isinstance(value, Tensor | np.ndarray)
 
 
 def _copy(value: Any) -> Any:

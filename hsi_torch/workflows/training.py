@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from contextlib import nullcontext
 from copy import deepcopy
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,7 +11,7 @@ from hsi_torch.core.configs import Config
 from hsi_torch.core.display import is_first_rank, say
 from hsi_torch.core.modules import outline
 from hsi_torch.core.part import Part, build, build_all
-from hsi_torch.core.trust import import_trusted, reading_stored
+from hsi_torch.core.trust import import_trusted
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.data.sources import load_data
 from hsi_torch.evaluation import Results, SceneMaps
@@ -124,8 +123,7 @@ def train_as_configured(config: Config) -> Run:
         from hsi_torch.training.study import study
 
         logs = None if out else TemporaryDirectory(prefix="hsi_torch-", ignore_cleanup_errors=True)
-        with reading_stored() if config["resume"] else nullcontext():
-            done = study(unfitted, data, pairs, config, Path(logs.name) if logs else out)
+        done = study(unfitted, data, pairs, config, Path(logs.name) if logs else out)
         mapping = deepcopy(done.final) if mapped else done.final  # it stays on its device
         maps = [
             Map(Layers(Mapper(mapping, open_for(mapping, cube)), data.paths)) for cube in mapped

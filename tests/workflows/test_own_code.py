@@ -211,6 +211,11 @@ def test_a_part_that_would_load_without_what_it_learned_is_not_saved(folder):
     assert not Path("model.safetensors").exists()
 
 
+def test_a_clone_gives_a_users_constructor_the_types_that_it_had(folder):
+    for power in (torch.tensor([2.0]), (1, 2)):
+        assert type(myparts().Nearest(power).clone().power) is type(power)
+
+
 def test_a_convolution_among_features_is_sent_to_encoder():
     with pytest.raises(hsi.InputError, match=r"hsi\.Encoder\(module"):
         hsi.Pipeline(features=[nn.Conv2d(8, 2, 3)]).fit(*spectra())
