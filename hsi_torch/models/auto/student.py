@@ -10,7 +10,7 @@ from hsi_torch.models.gradient_training import GradientClassifier, Schedule
 from hsi_torch.samples.sample import Sample
 
 _BATCH = 256
-_STEPS = 1000
+_STEPS = 1000  # from ten classes up. Fewer classes are learned as well in fewer, longer steps.
 _RATE = 0.02
 _DAMP = 0.01
 _SEEN = 0.999  # of the transfer set's pixels, which lie within the radius
@@ -78,7 +78,7 @@ class Student(GradientClassifier):
         system.diagonal().add_(1e-4 * len(x))
         linear = torch.linalg.solve(system, inputs.T @ (scores - scores.mean(1, keepdim=True)))
         self.second = nn.Parameter(nn.functional.pad(linear.T, (0, self.hidden)).contiguous())
-        epochs = math.ceil(_STEPS / math.ceil(len(x) / _BATCH))
+        epochs = math.ceil(self._effort * _STEPS / math.ceil(len(x) / _BATCH))
         return Schedule((inputs, scores.softmax(1)), None, epochs, _BATCH, seed=self.seed)
 
     def loss(self, *batch: Tensor) -> Tensor:
@@ -88,7 +88,9 @@ class Student(GradientClassifier):
         return torch.optim.Adam(self.parameters(), _RATE, betas=(0.9, 0.99), fused=True)
 
     def anneal(self, optimizer: torch.optim.Optimizer, progress: float) -> None:
-        optimizer.param_groups[0]["lr"] = _RATE * (1 + math.cos(math.pi * progress)) / 2
+        optimizer.param_groups[0]["lr"] = (
+            _RATE / self._effort**0.5 * (1 + math.cos(math.pi * progress)) / 2
+        )
 
     @torch.no_grad()
     def finish(self, sample: Sample) -> None:
@@ -100,6 +102,10 @@ class Student(GradientClassifier):
         x = x - self.centre.to(x.dtype)
         excess = (x.square() @ self.radial.to(x.dtype)).clamp(min=1)
         return self._network(nn.functional.pad(x, (0, 1), value=1)) / excess[:, None].square()
+
+    @property
+    def _effort(self) -> float:
+        return min(max(len(self.classes) / 10, 0.4), 1)
 
     def _network(self, inputs: Tensor) -> Tensor:
         hidden = (inputs @ self.first.to(inputs.dtype).T).relu()
