@@ -8,7 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.layer_arguments import hidden_arguments
+
 _OF_EVERY_MODULE = frozenset(vars(nn.Module()))
+_BOOKKEEPING = ("_flat_weight", "_is_hf_", "_initialize_hook", "_load_hook")
 _HOOKS = ("_forward_hooks", "_forward_pre_hooks")
 
 
@@ -29,7 +32,7 @@ def likely_arguments(module: nn.Module) -> Iterator[dict[str, Any]]:
         yield {"_args_": given if is_spread else [given]}
         return
     arguments = arguments_of(nn.RNNBase if cls in (nn.RNN, nn.LSTM, nn.GRU) else cls)
-    kept = _kept(module, arguments) | _renamed(module)
+    kept = _kept(module, arguments) | hidden_arguments(module)
     if cls in (nn.RNN, nn.LSTM, nn.GRU):
         del kept["mode"]
     # `self.dropout = nn.Dropout(dropout)` keeps something else under an argument's name.
@@ -72,33 +75,10 @@ def _kept(module: nn.Module, arguments: Mapping[str, inspect.Parameter]) -> dict
             value = value is not None  # `bias`
         is_method = inspect.ismethod(value) and value.__self__ is module
         is_default = _comparable(value) == _comparable(argument.default)
-        if not (is_method or is_default or isinstance(value, nn.Parameter)):
+        is_stored = isinstance(value, Tensor) and name in (*module._parameters, *module._buffers)
+        if not (is_method or is_default or is_stored):
             kept[name] = value
     return kept
-
-
-def _renamed(layer: Any) -> dict[str, Any]:
-    """Return the arguments that some of torch's layers keep out of sight."""
-    if type(layer) is nn.RNN:
-        return {"nonlinearity": layer.nonlinearity}
-    if type(layer) is nn.MultiheadAttention:
-        return {"bias": layer.in_proj_bias is not None, "add_bias_kv": layer.bias_k is not None}
-    if type(layer) in (nn.TransformerEncoderLayer, nn.TransformerDecoderLayer):
-        named = {nn.functional.relu: "relu", nn.functional.gelu: "gelu"}
-        return {
-            "d_model": layer.linear1.in_features,
-            "nhead": layer.self_attn.num_heads,
-            "dim_feedforward": layer.linear1.out_features,
-            "dropout": layer.dropout.p,
-            "activation": named.get(layer.activation, layer.activation),
-            "layer_norm_eps": layer.norm1.eps,
-            "batch_first": layer.self_attn.batch_first,
-            "bias": layer.linear1.bias is not None,
-        }
-    if type(layer) in (nn.TransformerEncoder, nn.TransformerDecoder):
-        role = "encoder" if type(layer) is nn.TransformerEncoder else "decoder"
-        return {f"{role}_layer": layer.layers[0]}
-    return {}
 
 
 def _traits(layer: nn.Module) -> dict[str, Any]:
@@ -106,7 +86,7 @@ def _traits(layer: nn.Module) -> dict[str, Any]:
     traits = {
         name: _comparable(value)
         for name, value in vars(layer).items()
-        if name not in _OF_EVERY_MODULE and not name.startswith(("_flat_weight", "_is_hf_"))
+        if name not in _OF_EVERY_MODULE and not name.startswith(_BOOKKEEPING)
     }
     for name, tensor in [*layer._parameters.items(), *layer._buffers.items()]:
         if tensor is None or nn.parameter.is_lazy(tensor):

@@ -37,7 +37,7 @@ def trusted_names(trust: Any) -> tuple[str, ...]:
     """Return the setting `trust` as names, having checked its form."""
     names = [name.__name__ if isinstance(name, ModuleType) else name for name in listed(trust)]
     for name in names:
-        if not _is_dotted(name):
+        if not _is_dotted(name) or name.endswith(".py"):
             raise InputError(
                 f"trust takes the names of modules as you would import them, such as mynets for "
                 f"mynets.py, not {name!r}."

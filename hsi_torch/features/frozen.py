@@ -1,5 +1,6 @@
 """A user's torch module as a step of `features`. It is run, and never trained."""
 
+import inspect
 from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any, Self
@@ -7,6 +8,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.instances import arguments_of
 from hsi_torch.core.modules import SpecOf, build_module, described, module_spec
 from hsi_torch.core.pixels import has_data
 from hsi_torch.errors import InputError, check_number
@@ -41,6 +43,11 @@ class Frozen(Transform):
     ) -> None:
         super().__init__()
         check_number("seed", seed, whole=True)
+        if inspect.isfunction(module) and _needs_input(module):
+            raise InputError(
+                f"{module.__name__} must make a torch module, and not compute features itself. "
+                "For a formula of your own, subclass hsi.Transform and write its _transform."
+            )
         self.weights, self.checksum, self.seed = weights and str(weights), checksum, seed
         if isinstance(module, nn.Module):
             module = described(deepcopy(module), as_module=True)
@@ -83,7 +90,9 @@ class Frozen(Transform):
 
     def _hold(self, network: nn.Module) -> None:
         is_narrow = any(t.is_floating_point() and t.itemsize < 4 for t in network.parameters())
-        self.network = (network.float() if is_narrow else network).eval().requires_grad_(False)
+        self.network = (network.float() if is_narrow else network).eval()
+        for parameter in network.parameters():  # a scripted module has no `requires_grad_`
+            parameter.requires_grad = False
         if self.checksum:  # nothing else could give a clone these weights
             self.module = SpecOf(self.network, self.module)
 
@@ -116,3 +125,9 @@ class Frozen(Transform):
                 f"{name} must map pixels (N, B) to (N, F), but made {tuple(found.shape)} of "
                 f"{shape}. {remedy}"
             )
+
+
+def _needs_input(function: Any) -> bool:
+    return any(
+        a.default is a.empty and name != "channels" for name, a in arguments_of(function).items()
+    )

@@ -54,6 +54,11 @@ def as_overrides(keys: Mapping[str, Any]) -> list[str]:
         if isinstance(value, Mapping) and choices(key):
             own = {f"{key}.{name}": item for name, item in value.items() if name != "kind"}
             typed += as_overrides(({key: value["kind"]} if "kind" in value else {}) | own)
+        elif choices(key) and not isinstance(value, str | None):
+            raise InputError(
+                f"{key} takes a name ({', '.join(choices(key))}), or a mapping of one as its "
+                f"`kind` with its settings, not {value!r:.60}."
+            )
         else:
             typed.append(f"{key}={'null' if value is None else value}")
     return typed
@@ -79,7 +84,10 @@ def config_of(given: Sequence[Any], test_labels: Any = None) -> Config:
     overrides = [item for item in given[count:] if item is not None]
     for item in overrides:
         if not isinstance(item, str):
-            raise InputError(f'Settings are text, as in "model=bhc", not {item!r:.60}.')
+            raise InputError(
+                f'Settings are text, as in "model=bhc", not a {type(item).__name__}. Give an '
+                "object by its keyword, as in model=hsi.GaussianClassifier()."
+            )
     typed = [quote_override(item, TEXT_KEYS) for item in with_trainer_keys(overrides)]
     if image is not None and not any(item.startswith("data=") for item in typed):
         typed.insert(0, f"data={'table' if _is_table(image, labels) else 'scene'}")

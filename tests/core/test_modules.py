@@ -42,6 +42,11 @@ LAYERS = [
     lambda: nn.Linear(6, 2, bias=False),
     lambda: nn.Conv2d(4, 6, (3, 1), 2, 1, groups=2, padding_mode="reflect"),
     lambda: nn.ConvTranspose2d(4, 2, 2, 2),
+    lambda: nn.Sequential(nn.LazyLinear(5), hsi.nn.ECOCHead(5, 7, directions=2)),
+    lambda: hsi.nn.ECOCHead(6, 4, "one_vs_rest"),
+    lambda: hsi.nn.SoftBHC(6, 3, leaves=5, priors=[0.5, 0.3, 0.2]),
+    lambda: hsi.nn.BandsFirst(hsi.nn.GaussianDiscriminant(4, 3, "eigen")),
+    lambda: hsi.nn.MLPEnsemble(6, 3, 2, [4], "tanh", weighted=False, pooling="arithmetic"),
     lambda: nn.Conv3d(2, 2, 3, padding="same"),
     lambda: nn.Sequential(nn.BatchNorm2d(4, affine=False), nn.PReLU(4), nn.MaxPool2d((2, 3))),
     lambda: nn.Sequential(OrderedDict(a=nn.GroupNorm(2, 4), b=nn.Upsample(scale_factor=(2, 3)))),
@@ -57,13 +62,14 @@ LAYERS = [
 
 
 @pytest.mark.parametrize("make", LAYERS)
-def test_torchs_own_layers_are_rebuilt_without_trust(make):
+def test_torchs_layers_and_ours_are_rebuilt_without_trust(make):
     layer, x = make().eval(), torch.randn(2, 4, 6, 6)
     spec = stored(layer)
     with trusting([]):
         twin = build_module(spec, channels=9, classes=9).eval()
+    expected = layer(x)
     twin.load_state_dict(layer.state_dict())
-    torch.testing.assert_close(twin(x), layer(x), rtol=0, atol=0)
+    torch.testing.assert_close(twin(x), expected, rtol=0, atol=0)
 
 
 @pytest.mark.parametrize(

@@ -216,7 +216,11 @@ def test_a_clone_gives_a_users_constructor_the_types_that_it_had(folder):
         assert type(myparts().Nearest(power).clone().power) is type(power)
 
 
-def test_a_convolution_among_features_is_sent_to_encoder():
+def test_what_is_no_step_of_pixels_is_told_where_it_belongs():
+    with pytest.raises(hsi.InputError, match=r"subclass hsi\.Transform"):
+        hsi.Pipeline(features=[lambda x: x.log()])
+    with pytest.raises(hsi.InputError, match="split takes a name"):
+        hsi.train(*spectra(), split=0.1)
     with pytest.raises(hsi.InputError, match=r"hsi\.Encoder\(module"):
         hsi.Pipeline(features=[nn.Conv2d(8, 2, 3)]).fit(*spectra())
 

@@ -150,6 +150,9 @@ class Encoder(Frozen, SpatialTransform):
         """Map the module's input `(..., H, W, B)` to its features, with nodata kept in place."""
         if x.ndim == 2:
             return self._encode(x[:, None], after)[:, 0]
+        if 0 in x.shape:  # one pixel tells how many features there are
+            width = self._encode(x.new_zeros(1, 1, x.shape[-1]), after).shape[-1]
+            return x.new_empty(*x.shape[:-1], width)
         filler = _through(self.before, self.centre.to(x.dtype))
         present = has_data(x)[..., None]
         images = x.where(present, filler).reshape(-1, *x.shape[-3:]).movedim(-1, 1).contiguous()

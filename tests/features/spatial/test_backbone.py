@@ -103,6 +103,7 @@ def test_the_features_are_the_modules_own_and_the_users_module_is_left_alone():
     expected = module.eval()(image.movedim(-1, 1)).movedim(1, -1)
     torch.testing.assert_close(step.train()(image), expected)
     assert step.halo == 1
+    assert step(image[:, :0]).shape == (2, 0, 15, 5)
     assert step.to("meta")(image.to("meta")).shape == expected.shape
 
 
