@@ -23,7 +23,7 @@ from scripts.benchmarks.common import print_table, run_parts, seconds
 from scripts.benchmarks.few_labels import DRAWS, gain
 from scripts.benchmarks.scenes import PROTOCOLS, SCENES, Scene, landsat5_files, scene
 
-HUGE = 8000
+LARGE, HUGE = 4000, 8000
 WINDOW = np.s_[4000:4720, 4000:5280]
 
 
@@ -135,14 +135,19 @@ def reads(seed: int) -> None:
         return pixels
 
     def rows(folder: Path) -> Iterator[list[str]]:
-        for title, image in (
-            ("Landsat 5", files),
-            ("Repeated to 4,000 × 4,000", [repeated(folder, 4000)]),
-        ):
+        large, place = [repeated(folder, LARGE)], scene("Landsat 5")
+        own = place.labels(np.arange(0, len(place.y), 16))
+        everywhere = own[np.ix_(*(np.arange(LARGE) % size for size in own.shape))]
+        cases = {
+            "Landsat 5": (files, polygons),
+            "Repeated to 4,000 × 4,000 (112 MB), with the same polygons": (large, polygons),
+            "The same, with labels all over it": (large, everywhere),
+        }
+        for number, (title, (image, labels)) in enumerate(cases.items()):
             counts.clear()
             names.update(str(path) for path in image)
             with patch.object(GdalCube, "_window", counted):
-                hsi.train(image, polygons, out=folder / title)
+                hsi.train(image, labels, out=folder / str(number))
             yield [title, f"{sum(counts) / np.prod(hsi.open_cube(image).shape):.2f}"]
 
     names: set[str] = set()
