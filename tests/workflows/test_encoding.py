@@ -106,6 +106,9 @@ def test_a_window_of_a_large_cube_is_that_part_of_the_map_and_lies_there(tmp_pat
     assert encoded.imagery.cache.bytes < 4 * 32 * labels.size / 2  # mostly the scene sample
     assert (part.codes != encoded.preview(labels).codes[window]).sum() <= 1
     np.testing.assert_array_equal(part.image[:, :], cube[window])
+    np.testing.assert_array_equal(
+        part.image.read_float([1, -1], [2, 3]), cube[window][[1, -1], [2, 3]]
+    )
     assert sum(part.areas().values()) == pytest.approx((part.codes > 0).sum() / 100, rel=0.01)
     part.save(tmp_path / "part.tif", confidence=True)
     saved = hsi.open_cube(tmp_path / "part.tif")

@@ -60,9 +60,15 @@ class WindowView(View):
         self._lines = range(rows.start, rows.stop), range(cols.start, cols.stop)
         self.block = 1, size.width
 
-    def _load(self, rows: slice, cols: slice) -> Loaded:
-        down, across = self._lines[0][rows], self._lines[1][cols]
-        return self.source.load(*(slice(r.start, r.stop, r.step) for r in (down, across)))
+    def _load(self, rows: Any, cols: Any) -> Loaded:
+        return self.source.load(*map(_shifted, self._lines, (rows, cols)))
+
+
+def _shifted(lines: range, key: Any) -> Any:
+    if not isinstance(key, slice):
+        return np.asarray(lines)[key]
+    chosen = lines[key]
+    return slice(chosen.start, chosen.stop if chosen.stop >= 0 else None, chosen.step)
 
 
 class GridView(View):
