@@ -48,9 +48,9 @@ def accuracy(seed: int) -> None:
 
 def both(place: Scene, pairs: list[Any], seed: int) -> list[list[float]]:
     """Return, for each split, the accuracy of the preview and of `auto`."""
-    encoded, found = hsi.encode(place.cube), []
+    found = []
     for number, (train, test) in enumerate(pairs, seed):
-        right = encoded.preview(place.labels(train)).codes[place.where] == place.y
+        right = place.encoded.preview(place.labels(train)).codes[place.where] == place.y
         found.append([100 * right[test].mean(), place.accuracy("auto", (train, test), number)])
     return found
 

@@ -1,7 +1,7 @@
 """The real scenes of the benchmarks, and the two ways of drawing their training pixels."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,11 @@ class Scene:
         self.sites, self.where = Sites.from_labels(found), (found.rows, found.cols)
         self.y = self.sites.codes
 
+    @cached_property
+    def encoded(self) -> Any:
+        """Every fit shares it, which changes no result."""
+        return hsi.encode(self.cube)
+
     def splits(self, rule: Split, seeds: Sequence[int]) -> list[Pair]:
         return [rule(self.sites, seed)[0] for seed in seeds]
 
@@ -43,7 +48,7 @@ class Scene:
 
     def fit(self, name: str, train: np.ndarray, seed: int) -> Any:
         model = hsi.make_model(name, f"seed={seed}")
-        return hsi.fit_scene(model, self.cube, self.labels(train), device=DEVICE)
+        return hsi.fit_scene(model, self.encoded, self.labels(train), device=DEVICE)
 
     def accuracy(self, name: str, pair: Pair, seed: int) -> float:
         """Fit one of our models as a user would, map the scene, and score the test pixels."""
