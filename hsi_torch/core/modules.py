@@ -194,6 +194,7 @@ def outline(spec: Mapping[str, Any]) -> str:
     name = str(spec.get("_target_") or spec["kind"]).removeprefix("torch.nn.")
     values = [item for key in spec if key != "_args_" for item in listed(spec[key])]
     inner = [outline(v) for v in values if isinstance(v, Mapping) and {"kind", "_target_"} & {*v}]
+    inner = [spec["module"], *inner] if isinstance(spec.get("module"), str) else inner
     return f"{name}({', '.join(inner)})" if inner else name
 
 

@@ -71,7 +71,7 @@ def save(model: Classifier, path: str | os.PathLike[str]) -> None:
         tensors[_SCENE + name] = torch.from_numpy(values).contiguous()
     specs = _specs(description, tensors)
     check_described(specs)
-    if homes := {kind: home for kind in named_in(specs, "kind") if (home := home_of(kind))}:
+    if homes := {kind: home for kind in _names(specs) if (home := home_of(kind))}:
         description["registered"] = homes  # only so that a refusal can say what to trust
     if homes or named_in(specs, "_target_"):
         _check_restorable(model, description, tensors)
@@ -118,7 +118,7 @@ def load(path: str | os.PathLike[str], trust: Trust = ()) -> Classifier:
 def outside_code(description: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> list[str]:
     """Return the classes and functions of a file that are neither registered nor trusted."""
     specs, homes = _specs(description, tensors), description.get("registered", {})
-    unknown = [k for k in named_in(specs, "kind") if k in homes and not is_registered(k)]
+    unknown = [k for k in _names(specs) if k in homes and not is_registered(k)]
     return untrusted([*named_in(specs, "_target_"), *(str(homes[kind]) for kind in unknown)])
 
 
@@ -196,6 +196,11 @@ def _specs(description: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> lis
     """Return a file's architecture, and the specs that each `FittedParts` keeps as a tensor."""
     kept = [t for name, t in tensors.items() if name.endswith(".specs") and t.dtype == torch.uint8]
     return [description["architecture"], *(json.loads(t.numpy().tobytes()) for t in kept)]
+
+
+def _names(specs: list[Any]) -> list[str]:
+    """Return the registered names in some specs. A `module` may be no more than its name."""
+    return [*named_in(specs, "kind"), *named_in(specs, "module")]
 
 
 def _check_trusted(description: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> None:

@@ -1,6 +1,6 @@
 """Whether a frozen DINOv2-small helps LDA or `auto`, on the same splits with and without it.
 
-    python -m scripts.benchmarks.backbone [--draws 4] [--seed 0]
+    python -m scripts.benchmarks.backbone [--draws 6] [--seed 0]
 
 It needs the `backbone` extra, and downloads facebook/dinov2-small. The backbone sees three MNF
 components, and its features are reduced to 16 and set beside the bands. None of that needs a
@@ -106,4 +106,4 @@ def compare(draws: int, seed: int) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {"scenes": compare}, draws=4, seed=0)
+    run_parts(__doc__, {"scenes": compare}, draws=6, seed=0)

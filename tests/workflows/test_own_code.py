@@ -50,6 +50,10 @@ class Squashed(hsi.Transform):
 @hsi.register("my_nearest")
 class Named(Nearest):
     pass
+
+@hsi.register("my_layer")
+def layer(channels, classes):
+    return torch.nn.Linear(channels, classes)
 """
 
 
@@ -149,6 +153,15 @@ def test_a_registered_name_needs_no_trust_once_it_is_known(folder):
             hsi.register(name)(myparts().Squashed)
     forget()
     with pytest.raises(hsi.InputError, match=r"trust=\[myparts\]"):
+        hsi.load("model.safetensors")
+    torch.testing.assert_close(hsi.load("model.safetensors", ["myparts"])(spectra()[0]), scores)
+
+
+def test_a_module_that_is_given_by_its_registered_name_says_what_to_trust(folder):
+    myparts()
+    scores = saved(hsi.Network("my_layer", epochs=1))
+    forget()
+    with pytest.raises(hsi.InputError, match=r"It needs myparts\.layer"):
         hsi.load("model.safetensors")
     torch.testing.assert_close(hsi.load("model.safetensors", ["myparts"])(spectra()[0]), scores)
 
