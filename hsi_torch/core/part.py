@@ -29,7 +29,7 @@ from hsi_torch.core.modules import (
 )
 from hsi_torch.core.precision import FullPrecision, check_unrounded
 from hsi_torch.core.registry import name_of
-from hsi_torch.core.trust import reading_stored
+from hsi_torch.core.trust import place_of, reading_stored
 from hsi_torch.errors import InputError, suggest
 
 Spec = str | Mapping[str, Any]
@@ -211,7 +211,7 @@ def _from_other(spec: Any, maker: Any, settings: dict[str, Any], role: type[Part
 
 def _takes_specs(cls: type) -> bool:
     """Our constructors build what their settings describe. Those of others are given objects."""
-    return inspect.getattr_static(cls, "__init__").__module__.startswith("hsi_torch.")
+    return place_of(inspect.getattr_static(cls, "__init__")).startswith("hsi_torch.")
 
 
 def _is_numbers(value: Any) -> bool:

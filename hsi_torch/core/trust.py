@@ -153,7 +153,7 @@ def _defined_by(trusted: Sequence[str], target: str) -> Any:
     if not is_code or not _within(place_of(found), trusted):
         raise UntrustedError(
             f"It names {target}, which is no class or function that a trusted package defines. "
-            "A package's trust does not pass to what it imports."
+            "Trust does not pass to what a package imports: trust the one that defines it too."
         )
     return found
 
