@@ -96,6 +96,7 @@ def test_the_best_epoch_in_a_checkpoint_of_format_1_is_restored(tmp_path, monkey
         NETWORK,
         ["model=soft_bhc", "model.epochs=8"],
         ["model=committee", "model.members.0.epochs=6"],
+        ["model=cnn", "model.epochs=3", "model.patch=5", "model.head=soft_bhc"],
         ["model=svm", "split.repeats=2"],
     ],
 )

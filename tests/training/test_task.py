@@ -52,11 +52,50 @@ def test_a_checkpoint_maps_without_the_data_and_the_logged_accuracy_is_the_maps(
         tmp_path / "a.ckpt", network=convolution(), weights_only=True
     )
     torch.testing.assert_close(loaded.classifier()(cube), task.classifier()(cube))
+    hsi.save(loaded.classifier(), tmp_path / "model.safetensors")
+    torch.testing.assert_close(
+        hsi.load(tmp_path / "model.safetensors")(cube), task.classifier()(cube)
+    )
     right = (hsi.predict_cube(loaded.classifier(), cube) == labels)[*data.test_dataset.positions.T]
     [figures] = trainer().test(loaded, data, verbose=False)
     assert figures["test/accuracy"] == pytest.approx(right.mean())
     with pytest.raises(hsi.InputError, match="other classes, patches or fitted features"):
         trainer().test(loaded, SceneDataModule(2 * cube, labels, patch=3))
+
+
+@pytest.mark.parametrize(
+    "split", [{"kind": "random", "train": 7}, {"kind": "blocks", "block": 6, "folds": 2}]
+)
+def test_the_commands_settings_give_the_commands_pixels(split):
+    cube, labels = scene(height=24, width=24, field=12)
+    typed = [f"split={split['kind']}", *(f"split.{k}={v}" for k, v in split.items() if k != "kind")]
+    run = hsi.train(
+        cube, labels, "model=gaussian", "seed=3", "calibrate=false", "map=false", *typed
+    )
+    for number, trial in enumerate(run.results.trials):
+        data = SceneDataModule(cube, labels, split=split, seed=3, trial=number, patch=7)
+        np.testing.assert_array_equal(data.train_dataset.positions, trial.train.positions[:, 1:])
+        np.testing.assert_array_equal(data.test_dataset.positions, trial.test.positions[:, 1:])
+    with pytest.raises(hsi.InputError, match="trial"):
+        SceneDataModule(cube, labels, split=split, trial=2)
+    with pytest.raises(hsi.InputError, match="Did you mean 'train'"):
+        SceneDataModule(cube, labels, split=split | {"trian": 5})
+
+
+def test_test_labels_are_the_test_set_and_reach_no_fit():
+    cube, truth = scene(height=20, width=24, field=4)
+    labels, tested = truth * (np.arange(24) < 16), truth * (np.arange(24) >= 16)
+    tested[0, -1] = 7
+    with pytest.warns(hsi.InputWarning, match="Only the test labels hold"):
+        data = SceneDataModule(cube, labels, test_labels=tested)
+    assert len(data.train_dataset) + len(data.val_dataset) == 320 > len(data.train_dataset)
+    x, index = map(torch.stack, zip(*data.test_dataset, strict=True))
+    assert data.classes[index].tolist() == tested[(tested > 0) & (tested != 7)].tolist()
+    train = cube[*data.train_dataset.positions.T]
+    expected = (cube[*data.test_dataset.positions.T] - train.mean(0)) / train.std(0)
+    np.testing.assert_allclose(x, expected, atol=1e-3)
+    with pytest.raises(hsi.InputError, match="Omit test"):
+        SceneDataModule(cube, labels, test_labels=tested, test=0.3)
 
 
 def test_a_fitted_classifier_trains_further_with_nothing_held_out():
