@@ -10,5 +10,5 @@ batch_size: 64
 learning_rate: 0.01
 weight_decay: 0.05
 flips: true # flip and turn the training patches at random
-noise: 0.6 # added to the scaled inputs in training
+noise: 0.4 # added to the scaled inputs in training
 seed: ${seed}

@@ -15,7 +15,7 @@ from hsi_torch.nn.soft_bhc import SoftBHC
 HEADS: dict[str, Callable[[int, int], nn.Module]] = {
     "soft_bhc": SoftBHC,
     "gaussian": GaussianDiscriminant,
-    "ecoc": ECOCHead,
+    "ecoc": partial(ECOCHead, directions=1),  # the network does what more would
     "committee": partial(MLPEnsemble, hidden=[32]),
     "linear": nn.Linear,
 }

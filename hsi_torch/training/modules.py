@@ -136,7 +136,7 @@ class GradientTraining(LightningModule):
         # Once an epoch, since to log takes about as long as a small network's step.
         for name in figures if self.epoch_is_whole else ():
             mean = torch.stack([seen[name] for seen in self._seen.values()]).mean()
-            self.log(f"{stage}/{name}", mean, prog_bar=True, **_EACH_EPOCH)
+            self.log(f"{stage}/{name}", mean, prog_bar=name == "loss", **_EACH_EPOCH)
 
 
 class PipelineFit(LightningModule):

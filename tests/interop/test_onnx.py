@@ -68,10 +68,15 @@ def test_refuses_what_it_cannot_export(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("module", [torch.nn.Linear(5, 2), Pixels])
-def test_a_network_of_pixels_exports(module, tmp_path):
+def test_a_network_of_pixels_exports_unless_it_branches_on_a_value(tmp_path):
+    class Branching(Pixels):
+        def forward(self, x):
+            return super().forward(x if x.sum() > 0 else -x)
+
     x, y = spectra(bands=5, codes=[1, 2])
-    exported(hsi.Pipeline(module).fit(x, y), tmp_path / "model.onnx", x)
+    exported(hsi.Pipeline(torch.nn.Linear(5, 2)).fit(x, y), tmp_path / "model.onnx", x)
+    with pytest.raises(hsi.InputError, match=r"test_onnx.py.*no branch on a value"):
+        export_onnx(hsi.Network(Branching, epochs=1).fit(x, y), tmp_path / "other.onnx")
 
 
 @pytest.mark.slow

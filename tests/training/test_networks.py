@@ -93,9 +93,7 @@ def test_two_processes_test_the_network_that_is_saved(tmp_path):
     again = hsi.evaluate(hsi.load(tmp_path / "two", trust="tests"), labels, image=cube).metrics
     two = json.loads((tmp_path / "two/metrics.json").read_text())
     assert two["confusion"] == again["confusion"]
-    assert two["calibration"]["mean_confidence"] == pytest.approx(
-        again["calibration"]["mean_confidence"], abs=1e-6
-    )
+    assert two["calibration"]["error"] == pytest.approx(again["calibration"]["error"], abs=1e-6)
 
 
 @pytest.mark.slow

@@ -72,7 +72,7 @@ def test_the_commands_settings_give_the_commands_pixels(split):
     run = hsi.train(
         cube, labels, "model=gaussian", "seed=3", "calibrate=false", "map=false", *typed
     )
-    for number, trial in enumerate(run.results.trials):
+    for number, trial in enumerate(run._results.trials):
         data = SceneDataModule(cube, labels, split=split, seed=3, trial=number, patch=7)
         np.testing.assert_array_equal(data.train_dataset.positions, trial.train.positions[:, 1:])
         np.testing.assert_array_equal(data.test_dataset.positions, trial.test.positions[:, 1:])

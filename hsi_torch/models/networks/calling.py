@@ -21,10 +21,11 @@ def explained(doing: str, remedy: str) -> Iterator[None]:
     except (InputError, MemoryError, torch.OutOfMemoryError):
         raise
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)[1:]  # the first is this one
+        first = error.__cause__ or error  # torch's exporter puts pages of advice around it
+        frames = traceback.extract_tb(first.__traceback__)
         own = [frame for frame in frames if not frame.filename.startswith(_LIBRARIES)]
         where = f" at line {own[-1].lineno} of {Path(own[-1].filename).name}" if own else ""
-        cause = f"{type(error).__name__}: {' '.join(str(error).split())[:300].rstrip('.')}"
+        cause = f"{type(first).__name__}: {' '.join(str(first).split())[:300].rstrip('.')}"
         raise InputError(f"{doing} failed{where}, with {cause}. {remedy}") from error
 
 

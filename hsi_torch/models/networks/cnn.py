@@ -43,7 +43,7 @@ class CNN(Network):
         learning_rate: float = 0.01,
         weight_decay: float = 0.05,
         flips: bool = True,
-        noise: float = 0.6,
+        noise: float = 0.4,
         seed: int = 0,
     ) -> None:
         check_choice("head", head, HEADS)

@@ -8,7 +8,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
-from hsi_torch.core.modules import build_module, maker_of
+from hsi_torch.core.modules import SpecOf, build_module, described, maker_of
 from hsi_torch.core.part import Spec, build_all
 from hsi_torch.core.pixels import as_float, has_data
 from hsi_torch.errors import InputError, check_choice, check_number, warn
@@ -20,6 +20,7 @@ from hsi_torch.models.networks.images import image_scores
 from hsi_torch.models.networks.learner import NetworkLearner, check_scores, middle_scores
 from hsi_torch.models.networks.one_pass import maps_in_one_pass
 from hsi_torch.models.networks.patches import Patches, check_patch
+from hsi_torch.nn.soft_bhc import SoftBHC
 from hsi_torch.samples.sample import Sample
 
 _WARM_UP = 0.1  # the share of the epochs over which the learning rate rises
@@ -132,6 +133,16 @@ class Network(GradientClassifier, NetworkLearner):
     @property
     def scratch(self) -> int:
         return self.bands + len(self.classes) + _WIDTH
+
+    def spec(self) -> dict[str, Any]:
+        layers = self.module.modules() if isinstance(self.module, nn.Module) else ()
+        if not any(isinstance(layer, SoftBHC) and layer.hard for layer in layers):
+            return super().spec()
+        # No constructor makes a hard tree. It is described as soft, and its weights harden it.
+        soft = deepcopy(self.module)
+        for tree in (layer for layer in soft.modules() if isinstance(layer, SoftBHC)):
+            tree.soften()
+        return super().spec() | {"module": SpecOf(self.module, described(soft, as_module=True))}
 
     def forward(self, x: Any) -> Tensor:
         if not self.spatial:

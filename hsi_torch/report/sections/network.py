@@ -53,13 +53,13 @@ def used_tree(sides: Tensor, counts: Tensor) -> tuple[ClassTree, list[tuple[int,
 def network(model: Network, results: Results) -> Section:
     side = model.patch or 1
     mapped = "a tile in one pass" if model.one_pass else "patch by patch"
-    facts = [
-        ["Module", type(model.network).__name__],
-        ["Parameters", f"{sum(p.numel() for p in model.network.parameters()):,}"],
-        ["Input", f"{int(model.channels)} features of {side} × {side} pixel{'s' * (side > 1)}"],
-        ["Maps", mapped if model.spatial else "pixel by pixel"],
-    ]
-    return Section("The network", [Rows(["", ""], facts)])
+    facts = {
+        "Module": type(model.network).__name__,
+        "Parameters": f"{sum(p.numel() for p in model.network.parameters()):,}",
+        "Input": f"{int(model.channels)} features of {side} × {side} pixel{'s' * (side > 1)}",
+        "Maps": mapped if model.spatial else "pixel by pixel",
+    }
+    return Section("The network", [Rows(list(facts), [list(facts.values())])])
 
 
 @section(Network)
@@ -79,6 +79,7 @@ def network_tree(model: Network, results: Results) -> Section | None:
         "All the nodes were learned together with the network, while the temperature fell from 1 "
         f"to {COLD}. The tree has {len(model.leaf_counts)} leaves, of which only those in use are "
         "drawn. Beside a class is the share of its training pixels that ends there, so a class "
-        "that is reached by two ways appears twice."
+        "that is reached by two ways appears twice. The network can suit any tree, so "
+        "neighbours in this one need not have alike spectra."
     )
     return Section("The class tree", [text, plot])

@@ -134,6 +134,23 @@ def test_an_instance_is_copied_and_each_fit_starts_from_its_weights(tmp_path):
     torch.testing.assert_close(hsi.load(tmp_path / "model.safetensors")(x), model(x))
 
 
+@pytest.mark.parametrize(
+    "head",
+    [
+        hsi.nn.SoftBHC(8, 4, leaves=6, directions=2, priors=[1, 2, 3, 4]),
+        hsi.nn.SoftBHC(8, 4, leaves=4).harden(),
+        hsi.nn.GaussianDiscriminant(8, 4, "eigen"),
+        hsi.nn.ECOCHead(8, 4, "one_vs_rest", 2),
+        hsi.nn.MLPEnsemble(8, 4, 2, [5], "tanh", weighted=False),
+    ],
+)
+def test_an_instance_of_our_layers_is_saved_and_needs_no_trust(head, tmp_path):
+    x, y = spectra(8)
+    model = hsi.Network(nn.Sequential(nn.Linear(8, 8), head), epochs=1).fit(x, y)
+    hsi.save(model, tmp_path / "model.safetensors")
+    torch.testing.assert_close(hsi.load(tmp_path / "model.safetensors")(x), model(x))
+
+
 def test_no_batch_is_of_one_pixel_and_lazy_layers_get_their_sizes():
     lazy = nn.Sequential(nn.LazyLinear(4), nn.BatchNorm1d(4))
     for count in (5, 7):
