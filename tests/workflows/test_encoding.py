@@ -158,3 +158,14 @@ def test_bad_labels_and_windows_are_refused(encoded, labels, window, message):
 def test_an_image_with_nothing_to_encode_is_refused(value, message):
     with pytest.raises(hsi.InputError, match=message):
         hsi.encode(np.full((9, 9, 3), value))
+
+
+def test_the_preview_smooths_noisy_fields_but_not_labelled_specks():
+    random = np.random.default_rng(0)
+    fields, specks = np.indices((40, 40))[1] // 20, random.integers(0, 2, (40, 40))
+    reaches = []
+    for truth in (fields, specks):
+        cube = random.normal(100, 1, (40, 40, 3)) + 1.5 * truth[..., None]
+        labels = np.where(random.random(truth.shape) < 0.3, truth + 1, 0)
+        reaches.append(hsi.encode(cube).preview(labels).layers.mapper.model.smoothing[0].halo)
+    assert reaches[0] >= 3 > 0 == reaches[1]

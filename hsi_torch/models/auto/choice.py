@@ -130,15 +130,13 @@ def cross_validate(
     """Hold each pixel out alone and with its field. The latter has the share `far` of the weight.
 
     Args:
-        smooths: Try each level of smoothing too, on a linear rule. Its scores for a mean of pixels
-            are the mean of its scores, so that needs no map.
+        smooths: Try each level of smoothing too.
     """
     near_round, far_round = near_and_far_rounds(sample, folds, seed)
     parts = (1 - far, far) if sample.scene else (0.5, 0.5)
     trials = [(*fold, parts[0]) for fold in near_round] + [(*f, parts[1]) for f in far_round]
-    views = [encoder.columns("runs", [level]) for level in range(LEVELS + 1 if smooths else 1)]
     shape = (0, len(members), len(sample.classes))
-    nothing = sample.x.new_empty(shape).float(), sample.index.new_empty(0, len(views))
+    nothing = sample.x.new_empty(shape).float(), sample.index.new_empty(0, 1 + LEVELS * smooths)
     places = torch.arange(len(sample), device=sample.index.device)
     found = [(*nothing, places[:0], sample.x.new_empty(0))]
     for train, held_out, share in tracked("Cross-validating", trials):
@@ -147,15 +145,23 @@ def cross_validate(
             opinions = [member.fit_sample(fitting).log_posteriors(x) for member in members]
         smoothed = sample.index.new_zeros(len(x), 1)
         if smooths:
-            probe = Pipeline(Centroids(), [Fisher()])
-            probe.fit_sample(fitting.after(lambda x: x[..., views[0]]))
-            smoothed = torch.stack([probe(x[:, view]).argmax(1) for view in views], 1)
+            smoothed = smoothed_answers(encoder, fitting, x)
         opinion = bounded(torch.stack(opinions, 1)).float()
         found.append((opinion, smoothed, places[held_out], x.new_full((len(x),), share)))
     opinion, smoothed, tested, weights = (torch.cat(column) for column in zip(*found, strict=True))
     _, field, sizes = fields(sample).unique(return_inverse=True, return_counts=True)
     truth, crowds = sample.index[tested], sizes[field[tested]]
     return CrossValidation(opinion, smoothed, truth, weights / weights.sum(), crowds, len(sizes))
+
+
+def smoothed_answers(encoder: SceneEncoder, training: Sample, x: Tensor) -> Tensor:
+    """Return the class indices `(N, L + 1)` that a linear rule gives pixels at each level.
+
+    Its scores for a mean of pixels are the mean of its scores, so that needs no map.
+    """
+    views = [encoder.columns("runs", [level]) for level in range(LEVELS + 1)]
+    probe = Pipeline(Centroids(), [Fisher()]).fit_sample(training.after(lambda x: x[..., views[0]]))
+    return torch.stack([probe(x[:, view]).argmax(1) for view in views], 1)
 
 
 def starting_weights(tried: Sequence[Candidate], far: float) -> Tensor:

@@ -1,11 +1,11 @@
-"""The quick head: the members of `auto` at their starting weights, with a little smoothing."""
+"""The quick head: the members of `auto` at their starting weights, and smoothing."""
 
 import torch
 from torch import Tensor
 
 from hsi_torch.features.encoder import SceneEncoder
 from hsi_torch.models.auto.candidates import candidates
-from hsi_torch.models.auto.choice import covariate_shift, starting_weights
+from hsi_torch.models.auto.choice import covariate_shift, smoothed_answers, starting_weights
 from hsi_torch.models.auto.pool import Pool
 from hsi_torch.models.novelty.novelty import Novelty
 from hsi_torch.models.pipeline import Pipeline
@@ -13,7 +13,7 @@ from hsi_torch.models.smoothing.edge_aware import EdgeAware
 from hsi_torch.samples.sample import Sample
 
 MOST_PIXELS = 2048
-_LEVEL = 1  # of smoothing. More helps large fields, and untested it would erase small ones.
+_LEVEL_COST = 0.005  # the share of the training pixels that a further level of smoothing may cost
 
 
 class _FoldedPool(Pool):
@@ -53,7 +53,9 @@ def quick_model(sample: Sample, encoder: SceneEncoder, centre: Tensor, kept: Ten
     weights = starting_weights(tried, covariate_shift(encoder, sample)).tolist()
     landmarks = min(max(16 * len(sample.classes), 48), 256)
     pool = _FoldedPool([each.member(encoder, landmarks, seed=0) for each in tried], weights)
-    smoother = EdgeAware.chosen(encoder.edges_of(sample.bands), _LEVEL, sample.x.new_empty(0))
+    right = (smoothed_answers(encoder, sample, sample.x) == sample.index[:, None]).double().mean(0)
+    level = int((right + _LEVEL_COST * torch.arange(len(right), device=right.device)).argmax())
+    smoother = EdgeAware.chosen(encoder.edges_of(sample.bands), level, right)
     model = Pipeline(pool.fit_sample(sample), encoder.steps(context=True), [smoother])
     model.classes, model.centre, model.kept, model.legend = (
         pool.classes,
