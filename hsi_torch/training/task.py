@@ -23,6 +23,7 @@ class ClassificationTask(GradientTraining, NetworkLearner):
         network: Maps a batch to log-posteriors or logits `(N, C)`; or to an image of them,
             `(N, C, h, w)`, of which the middle pixel counts.
         learning_rate: Of AdamW. For another optimizer, override `configure_optimizers`.
+        weight_decay: Of AdamW.
     """
 
     def __init__(

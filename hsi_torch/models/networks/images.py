@@ -33,20 +33,18 @@ def image_scores(
     def of_patches(middles: Tensor) -> Tensor:
         return middle_scores(network(cut_patches(images, known, middles, side)))
 
-    if x.is_meta or (
-        torch.compiler.is_exporting() and not one_pass
-    ):  # there are no values to go by
-        return of_patches(numbers).reshape(*x.shape[:3], classes)
+    # A graph cannot loop over blocks, and the `meta` device has no values to pick pixels by.
+    shape, exporting = (count, height, width, classes), torch.compiler.is_exporting()
+    if x.is_meta or (exporting and not one_pass):
+        return of_patches(numbers).reshape(shape)
     partial = near(~known, side)[inside]
-    if torch.compiler.is_exporting():
+    if exporting:
         pixels = partial.flatten().nonzero()[:, 0]
         torch._check(pixels.shape[0] > 1)  # the edge is always among them
         scores = _in_one_pass(network, images, side).flatten(0, 2)
-        return scores.index_put((pixels,), of_patches(numbers[pixels])).reshape(
-            *x.shape[:3], classes
-        )
+        return scores.index_put((pixels,), of_patches(numbers[pixels])).reshape(shape)
 
-    scores, left = x.new_zeros(count, height, width, classes), present
+    scores, left = x.new_zeros(shape), present
     if one_pass and not partial.all():
         step = max(math.isqrt(_PIXELS) - 2 * halo, side)
         batch = max(_PIXELS // (images.shape[1] * images.shape[2]), 1)
