@@ -107,22 +107,14 @@ class GradientTraining(LightningModule):
         self._record("train", figures, batch, batch_idx)
         return figures["loss"]
 
-    def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
-        if self.schedule and self.epoch_is_whole:  # before a checkpoint is written
-            self._share_buffers()
-
     def on_fit_end(self) -> None:
         if self.schedule and self.current_epoch and not self._seen:
             # It was resumed after its last epoch, and lacks what `anneal` sets outside its state.
             state = deepcopy(self.learner.state_dict())
             self._anneal((self.current_epoch - 1) / self.schedule.epochs)
             self.learner.load_state_dict(state)
-        if self.schedule:
-            self._share_buffers()
-
-    def _share_buffers(self) -> None:
-        """Give all ranks the first one's running statistics, so that they hold one model."""
-        if self.trainer.world_size > 1:
+        if self.schedule and self.trainer.world_size > 1:
+            # Each rank has its own running statistics. All take the first's, to hold one model.
             buffers = list(self.learner.buffers())
             firsts = self.trainer.strategy.broadcast([buffer.cpu() for buffer in buffers])
             for buffer, first in zip(buffers, firsts, strict=True):

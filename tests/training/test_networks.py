@@ -2,8 +2,10 @@
 
 import argparse
 import json
+import os
 import shlex
 import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -16,12 +18,22 @@ from hsi_torch.cli.predict import main as predict
 from hsi_torch.cli.train import main
 from hsi_torch.training import SceneDataModule
 from hsi_torch.training.checkpoints import Checkpoints
-from tests.cli.runs import finish, scene_files, start_training, train
+from tests.cli.runs import scene_files, train
 from tests.rasters import write_envi, write_tiff
 from tests.synthetic import scene
 from tests.test_docs import ROOT, blocks
 
 RANDOM = ["split=random", "split.train=0.315"]
+TWO_PROCESSES = """
+import os
+import hsi_torch as hsi
+from tests.networks import Convolutional
+from tests.synthetic import scene
+
+ddp = "trainer=ddp", "trainer.accelerator=cpu", "split=none", "map=false"
+run = hsi.train(*scene(18, 18), *ddp, model=hsi.Network(Convolutional, patch=5, epochs=6))
+hsi.save(run.model, os.environ.get("LOCAL_RANK", "0") + ".safetensors")
+"""
 
 
 def configured(folder):
@@ -83,17 +95,15 @@ def test_a_checkpoint_imports_nothing(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_two_processes_test_the_network_that_is_saved(tmp_path):
-    """Each has its own batch statistics and dropout, and tests its own half of the pixels."""
-    ddp = ["trainer=ddp", "trainer.accelerator=cpu", f"out={tmp_path / 'two'}"]
-    finish(start_training(*configured(tmp_path), *ddp, cwd=ROOT))
-    cube, labels = np.load(tmp_path / "cube.npy"), np.load(tmp_path / "labels.npy")
-    data = SceneDataModule(cube, labels, split={"kind": "random", "train": 0.315})
-    labels[*data.train_dataset.positions.T] = 0
-    again = hsi.evaluate(hsi.load(tmp_path / "two", trust="tests"), labels, image=cube).metrics
-    two = json.loads((tmp_path / "two/metrics.json").read_text())
-    assert two["confusion"] == again["confusion"]
-    assert two["calibration"]["error"] == pytest.approx(again["calibration"]["error"], abs=1e-6)
+def test_two_processes_with_their_own_batch_statistics_end_with_one_network(tmp_path):
+    (tmp_path / "script.py").write_text(TWO_PROCESSES)
+    paths = os.pathsep.join([str(ROOT), *sys.path])
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONPATH": paths}
+    subprocess.run([sys.executable, "script.py"], cwd=tmp_path, env=environment, check=True)
+    first, second = (hsi.load(tmp_path / f"{n}.safetensors", trust="tests") for n in (0, 1))
+    torch.testing.assert_close(first.state_dict(), second.state_dict(), atol=0, rtol=0)
+    cube, truth = scene(18, 18)
+    assert (second.predict(cube).numpy() == truth).mean() > 0.9
 
 
 @pytest.mark.slow
