@@ -1,10 +1,12 @@
 """What earlier versions stored opens and answers as it did, and what they offered is there."""
 
 import json
+import pkgutil
 import shutil
 
 import numpy as np
 import pytest
+import safetensors.numpy
 
 import hsi_torch as hsi
 from hsi_torch.cli.evaluate import main as evaluate
@@ -53,3 +55,22 @@ def test_the_interface_is_the_stored_one():
     stored, present = set((FOLDER / "interface.txt").read_text().splitlines()), interface()
     assert not stored - present, "users' programs may need these"
     assert not present - stored, "if these are meant as promises, run tests.stored.make"
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "hsi_torch.interop.onnx:export_onnx",
+        "hsi_torch.interop.scikit_learn:SklearnClassifier",
+        "hsi_torch.models.classifier:Classifier",
+        "hsi_torch.models.neural.levenberg_marquardt:LevenbergMarquardt",
+    ],
+)
+def test_the_import_paths_of_released_manuals_lead_somewhere(path):
+    assert callable(pkgutil.resolve_name(path))
+
+
+def test_a_calibrated_model_keeps_the_earlier_name_of_its_inverse_temperature():
+    stored = safetensors.numpy.load_file(FOLDER / "gaussian_steps.safetensors")["sharpness"]
+    model = hsi.load(FOLDER / "gaussian_steps.safetensors")
+    assert model.sharpness == model.inverse_temperature == stored.item() != 1
