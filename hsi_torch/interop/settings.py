@@ -1,7 +1,6 @@
 """A model's nested settings under flat names, `covariance__pooling`, as scikit-learn has them."""
 
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
 from hsi_torch.core.configs import choices
@@ -49,7 +48,6 @@ def _children(spec: Any) -> dict[str, Any]:
     return {str(n): item for n, item in enumerate(spec)} if isinstance(spec, list | tuple) else {}
 
 
-@cache
 def _named(name: str) -> Classifier:
     check_choice("model", name, choices("model"))
     return make_model(name)

@@ -13,10 +13,11 @@ from hsi_torch.bands.scene_profile import SceneProfile
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.pixels import as_float, as_pixels, check_bands, has_data
 from hsi_torch.core.profile import BandProfile
-from hsi_torch.errors import InputError, NotFittedError
+from hsi_torch.errors import NotFittedError
 from hsi_torch.models.contract import Method
 from hsi_torch.samples.sample import Sample
 from hsi_torch.samples.screening import (
+    check_two_classes,
     complete_pixels,
     measured_profile,
     scene_profile,
@@ -130,11 +131,7 @@ class Classifier(Method):
 
     def _admit(self, sample: Sample) -> Sample:
         """Screen a user's training data, note its legend and profile, and return what is usable."""
-        usable = self._screen(sample)
-        if len(usable.classes) < 2:
-            raise InputError(
-                f"A classifier needs two classes, but got only {usable.describe([0])}."
-            )
+        usable = check_two_classes(self._screen(sample))
         warn_of_small_classes(usable)
         self.legend, self.profile = usable.legend, measured_profile(usable)
         self.scene_profile = scene_profile(usable)

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import replace
+from functools import cache
 from operator import attrgetter
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from hsi_torch.core.configs import composed, resolved
+from hsi_torch.core.configs import Config, composed, resolved
 from hsi_torch.core.part import Spec, build, build_all
 from hsi_torch.core.pixels import as_float, has_data, rearranged, take_bands
 from hsi_torch.core.precision import in_full_precision
@@ -243,11 +245,18 @@ def make_model(name: str, *overrides: str) -> Classifier:
     >>> make_model("gaussian", "model.priors=equal").priors
     'equal'
     """
-    config = resolved(composed("train", [f"model={name}", *overrides]))
+    config = _config(name, *overrides) if overrides else deepcopy(_usual_config(name))
     steps = [config[key] for key in ("features", "smoothing", "calibrate")]
     if any(steps):
         return as_pipeline(config["model"], *steps)
     return build(config["model"], Classifier)
+
+
+def _config(name: str, *overrides: str) -> Config:
+    return resolved(composed("train", [f"model={name}", *overrides]))
+
+
+_usual_config = cache(_config)  # Hydra takes as long to compose one as a small model takes to fit
 
 
 def as_pipeline(

@@ -32,7 +32,7 @@ class Transformed:
     """An image after a fitted step, which gets the margin and the alignment that it needs."""
 
     image: Image
-    step: Step
+    transform: Step
     halo: int = 0
     stride: int = 1
 
@@ -44,7 +44,8 @@ class Transformed:
     def read(self, rows: slice, cols: slice) -> Tensor:
         down = widen(rows, self.halo, self.size[0], self.stride)
         across = widen(cols, self.halo, self.size[1], self.stride)
-        return self.step(self.image.read(down, across))[within(rows, down), within(cols, across)]
+        values = self.transform(self.image.read(down, across))
+        return values[within(rows, down), within(cols, across)]
 
 
 class TileCache:

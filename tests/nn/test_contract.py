@@ -95,6 +95,7 @@ def test_every_layer_is_under_the_contract():
 
 def test_each_exported_part_is_the_registered_one():
     parts = [getattr(hsi, name) for name in hsi.__all__ if hasattr(getattr(hsi, name), "spec")]
+    parts = [part for part in parts if part not in (hsi.Classifier, hsi.Transform)]  # the bases
     assert len(parts) > 30
     assert [class_named(name_of(part)) for part in parts] == parts
 

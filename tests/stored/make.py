@@ -21,6 +21,7 @@ from hsi_torch.core.configs import choices, composed
 from hsi_torch.core.registry import class_named, locations
 from hsi_torch.interop.onnx import export_onnx
 from hsi_torch.interop.scikit_learn import SklearnClassifier
+from hsi_torch.workflows.encoding import EncodedScene
 from hsi_torch.workflows.evaluating import Evaluation
 from tests.cli.runs import train
 from tests.synthetic import scene, spectra
@@ -36,6 +37,8 @@ KINDS = {name: [name] for name in choices("model")} | {
     **{f"{name}_format_2": [name] for name in _HOLD_LAYERS},
     # With novelty, of single pixels and of neighbourhoods, and a profile of their scene.
     **{f"{name}_novelty": [name] for name in ("auto", "gaussian")},
+    **{f"{name}_format_3": [name] for name in ("auto", "cascade")},
+    "cnn_soft_bhc": ["cnn", "model.head=soft_bhc", "model.width=8"],
 }
 METHODS = ("fit", "predict", "forward", "log_posteriors", "clone", "from_parameters")
 
@@ -55,6 +58,7 @@ RETURNED = {
     "save plot to_xarray raster sieve areas polygons",
     hsi.Run: "map metrics save",
     hsi.Points: "save",
+    EncodedScene: "preview features",
     Evaluation: "metrics save",
 }
 
@@ -129,6 +133,15 @@ def further_answers(model, pixels):
     return {"novelty": found.novelty, "confidence": found.confidence, "adapted": adapted.codes}
 
 
+def models_of_modules():
+    """Return models that hold torch's own layers, which load without trust."""
+    torch.manual_seed(0)
+    nn = torch.nn
+    network = nn.Sequential(nn.Conv2d(5, 6, 3), nn.BatchNorm2d(6), nn.ReLU(), nn.Conv2d(6, 4, 1))
+    steps = [hsi.Scale(), nn.Linear(5, 4), hsi.Encoder(nn.Conv2d(4, 3, 3, 2, 1), halo=1)]
+    return {"network": hsi.Network(network, patch=3), "encoder": hsi.Pipeline("gaussian", steps)}
+
+
 def store_models():
     cube, labels = scene(bands=6, noise=3)
     cube[..., 2] = np.nan
@@ -136,9 +149,10 @@ def store_models():
     if not (FOLDER / "pixels.npy").exists():
         np.save(FOLDER / "pixels.npy", cube[4:14, 4:14])
     pixels = np.load(FOLDER / "pixels.npy")
-    for name, settings in KINDS.items():
+    models = {name: hsi.make_model(*settings) for name, settings in KINDS.items()}
+    for name, unfitted in (models | models_of_modules()).items():
         if not (FOLDER / f"{name}.safetensors").exists():
-            model = hsi.fit_scene(hsi.make_model(*settings), cube, labels)
+            model = hsi.fit_scene(unfitted, cube, labels)
             hsi.save(model, FOLDER / f"{name}.safetensors")
             answers = {"codes": model.predict(pixels), "scores": model.log_posteriors(pixels)}
             if name.endswith("_novelty"):

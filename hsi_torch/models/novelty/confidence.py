@@ -23,8 +23,8 @@ def check_novelty(model: Classifier) -> None:
     """Refuse a model that has none."""
     if novelty_of(model) is None:
         raise InputError(
-            "This model cannot tell novelty or unknown pixels: it was fitted to a table, is a "
-            "network of your own, or comes from an earlier version. Train one on a scene."
+            "This model cannot tell novelty or unknown pixels: it was fitted to a table, or "
+            "comes from an earlier version. Train one on a scene."
         )
 
 
