@@ -160,7 +160,7 @@ def test_takes_the_users_own_steps():
 def test_explains_what_it_cannot_do():
     with pytest.raises(hsi.InputError, match="at most 1,000"):
         Auto().fit(np.arange(1001.0)[:, None], np.arange(1001))
-    with pytest.raises(hsi.InputError, match="spatial model"):
+    with pytest.raises(hsi.InputError, match="spatial pipeline"):
         hsi.Pipeline("auto")
 
 
