@@ -1,7 +1,9 @@
 """Reading from a torch module how it was constructed, and checking that by a rebuilt twin."""
 
 import inspect
+import math
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from hsi_torch.core.layer_arguments import hidden_arguments
 
 _OF_EVERY_MODULE = frozenset(vars(nn.Module()))
 _BOOKKEEPING = ("_flat_weight", "_is_hf_", "_initialize_hook", "_load_hook")
+_MOST_SIZES, _MOST_GUESSED = 24, 6
 _HOOKS = ("_forward_hooks", "_forward_pre_hooks")
 
 
@@ -44,6 +47,8 @@ def likely_arguments(module: nn.Module) -> Iterator[dict[str, Any]]:
     yield plain
     if len(plain) < len(kept):
         yield kept
+    if sizes := _sizes_from_shapes(module, plain):
+        yield plain | sizes
 
 
 def difference(module: nn.Module, twin: nn.Module) -> str | None:
@@ -59,6 +64,40 @@ def difference(module: nn.Module, twin: nn.Module) -> str | None:
             if traits.get(name) != others.get(name):
                 return f"{path}.{name}".lstrip(".")
     return None
+
+
+def _sizes_from_shapes(module: nn.Module, known: Mapping[str, Any]) -> dict[str, int]:
+    """Guess the whole numbers that a constructor did not keep, such as `channels` and `width`.
+
+    Each in turn takes the value that makes the shapes of the weights most like the module's.
+    """
+    wanted, arguments = _shapes(module), arguments_of(type(module))
+    values = list(dict.fromkeys([*(size for _, _, size in wanted), *range(1, 9)]))[:_MOST_SIZES]
+    sizes = {
+        name: values[0] if _is_required(argument) else argument.default
+        for name, argument in arguments.items()
+        if name not in known and (_is_required(argument) or type(argument.default) is int)
+    }
+
+    def misfit(name: str, value: int) -> float:
+        try:
+            with torch.device("meta"):  # which holds no weights, and so is quick
+                twin = type(module)(**known, **sizes | {name: value})
+        except Exception:  # a user's constructor may refuse a size in any way
+            return math.inf
+        return len({*wanted} ^ {*_shapes(twin)})
+
+    for name in [*sizes, *sizes] if len(sizes) <= _MOST_GUESSED else ():
+        if not misfit(name, sizes[name]):
+            return sizes
+        sizes[name] = min([sizes[name], *values], key=partial(misfit, name))
+    return sizes
+
+
+def _shapes(module: nn.Module) -> list[tuple[str, int, int]]:
+    """Return the name, axis and size of each axis of each weight."""
+    weights = [item for item in module.named_parameters() if not nn.parameter.is_lazy(item[1])]
+    return [(name, *axis) for name, weight in weights for axis in enumerate(weight.shape)]
 
 
 def _is_required(argument: inspect.Parameter | None) -> bool:

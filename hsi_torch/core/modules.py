@@ -65,6 +65,18 @@ def build_module(spec: Any, **sizes: Any) -> nn.Module:
         return deepcopy(spec)
     maker, settings = maker_of(spec)
     offered = {name: size for name, size in sizes.items() if _takes(maker, name)}
+    required = [n for n, a in arguments_of(maker).items() if a.default is a.empty]
+    lacking = [
+        name
+        for name in required[len(settings.get("_args_", ())) :]
+        if name not in offered | settings
+    ]
+    if lacking and len(offered) < len(sizes):
+        raise InputError(
+            f"{place_of(maker)} needs {' and '.join(lacking)}, but a fit gives only "
+            f"{' and '.join(f'{name}=' for name in sizes)}. Use those names in it, or give the "
+            "values beside its `_target_`, or by functools.partial."
+        )
     module = called(maker, offered | settings)
     if not isinstance(module, nn.Module):
         raise InputError(f"{place_of(maker)} must give a torch module, not {module!r:.60}.")
@@ -229,7 +241,7 @@ def _instance_spec(module: nn.Module) -> dict[str, Any]:
     raise InputError(
         f"This {type(module).__name__} does not tell how it was made: {fault}. Have its "
         "constructor keep each argument in an attribute of the same name, as in self.width = "
-        "width, and change no layer afterwards. Or give its class, or a function that makes it."
+        "width, and change no layer afterwards. Or let the fit make it, from its class."
     )
 
 

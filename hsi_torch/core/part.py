@@ -9,7 +9,9 @@ import inspect
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import deepcopy
-from typing import Any, ClassVar, Self, TypeVar
+from dataclasses import is_dataclass, replace
+from functools import wraps
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
 import torch
@@ -35,6 +37,8 @@ from hsi_torch.errors import InputError, suggest
 Spec = str | Mapping[str, Any]
 P = TypeVar("P", bound="Part")
 
+_GIVEN_PIXELS = ("_fit", "_transform", "_scores", "_decide")
+
 
 class Part(FullPrecision):
     """A module that can be described, cloned, and loaded before it has been fitted.
@@ -50,6 +54,13 @@ class Part(FullPrecision):
     """
 
     adopts_modules_as: ClassVar[str | None] = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # A user's code may work in place, and its input may be the user's array or a cached tile.
+        for name in () if cls.__module__.startswith("hsi_torch.") else _GIVEN_PIXELS:
+            if inspect.isfunction(method := vars(cls).get(name)):
+                setattr(cls, name, _on_a_copy(method))
 
     def declare(self, *buffers: str, parameters: Sequence[str] = ()) -> None:
         """Name the tensors that `fit` will assign. They are `None` until then."""
@@ -90,7 +101,15 @@ class Part(FullPrecision):
         copied = _walk(kept, _copy)
         if not _takes_specs(type(self)):  # a user's constructor may count on these very types
             copied |= {name: deepcopy(value) for name, value in kept.items() if _is_numbers(value)}
-        return type(self)(**copied | changes)
+        twin = type(self)(**copied | changes)
+        for name, value in () if _takes_specs(type(self)) else kept.items():
+            if isinstance(value, str | int | float) and value == value != getattr(twin, name):
+                raise InputError(
+                    f"{type(self).__name__} changes its argument {name}, so a copy of it would "
+                    f"differ. Keep it as it is given, with self.{name} = {name}, and derive "
+                    "other values under other names."
+                )
+        return twin
 
     def extra_repr(self) -> str:
         plain = {k: v for k, v in self.settings().items() if not isinstance(v, nn.Module)}
@@ -111,6 +130,21 @@ class Part(FullPrecision):
             if isinstance(child, FullPrecision):
                 _take_layer_shapes(child, state_dict, f"{prefix}{name}.")
         super()._load_from_state_dict(state_dict, prefix, *args)
+
+
+def _on_a_copy(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a method that takes pixels, or a sample of them."""
+
+    def copied(given: Any) -> Any:
+        if is_dataclass(given) and isinstance(x := getattr(given, "x", None), Tensor):
+            return replace(cast(Any, given), x=x.clone())
+        return given.clone() if isinstance(given, Tensor) else given
+
+    @wraps(method)
+    def wrapped(self: Any, *given: Any, **named: Any) -> Any:
+        return method(self, *map(copied, given), **named)
+
+    return wrapped
 
 
 def _take_layer_shapes(module: nn.Module, state_dict: Any, prefix: str) -> None:

@@ -99,7 +99,7 @@ class Frozen(Transform):
     def _run(self, x: Tensor) -> Tensor:
         """Call the module in its own dtype."""
         own = (t.dtype for t in self.network.parameters() if t.is_floating_point())
-        found = self.network(x.to(next(own, torch.float32)))
+        found = self.network(x.to(next(own, torch.float32), copy=True))  # it may work in place
         if not isinstance(found, Tensor):
             raise InputError(
                 f"{type(self.network).__name__} must return one tensor, not a "

@@ -109,10 +109,20 @@ def load(path: str | os.PathLike[str], trust: Trust = ()) -> Classifier:
     except UntrustedError as error:
         raise UntrustedError(f"{file} was not loaded. {error}") from error
     except Exception as error:  # each part's constructor may reject its settings in its own way
+        named = [*named_in(description, "_target_"), *named_in(description, "kind")]
+        if own := [name for name in named if _is_the_users(name)]:
+            raise InputError(
+                f"{file} does not fit {' and '.join(own)} as now defined: {_cause(error)}. "
+                "Use the code that it was trained with, or train the model again."
+            ) from error
         raise InputError(
             f"{file} does not fit this version of hsi_torch: {_cause(error)}. "
             "Use the version that wrote it, or train the model again."
         ) from error
+
+
+def _is_the_users(name: str) -> bool:
+    return not name.startswith(("torch.", "hsi_torch.")) if "." in name else bool(home_of(name))
 
 
 def outside_code(description: Mapping[str, Any], tensors: Mapping[str, Tensor]) -> list[str]:

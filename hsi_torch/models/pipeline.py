@@ -73,7 +73,10 @@ class Pipeline(Classifier):
         self.novelty: Novelty | None = None
         self.declare("kept", "inverse_temperature")
         if isinstance(self.classifier, Pipeline) and self.classifier.spatial:
-            raise InputError("A spatial pipeline cannot be the classifier of another.")
+            raise InputError(
+                "A spatial pipeline cannot be the classifier of another. Give auto its steps as "
+                "hsi.Auto(before=[...], after=[...]), or join the steps in one pipeline."
+            )
 
     @property
     def spatial(self) -> bool:
@@ -202,6 +205,11 @@ class Pipeline(Classifier):
         sample = sample.with_bands(self.kept)
         for step in self.features:
             sample = sample.after(step.fit_sample(sample), step.halo)
+            if lost := int((~has_data(sample.x)).sum()):
+                raise InputError(
+                    f"The step {type(step).__name__} gives NaN or infinity for {lost:,} of "
+                    f"{len(sample):,} training pixels. It must give numbers wherever there is data."
+                )
         return sample
 
     def _fit_smoothing(self, features: Sample) -> None:

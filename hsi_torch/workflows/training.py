@@ -21,6 +21,7 @@ from hsi_torch.inference.adaptation.opening import open_for
 from hsi_torch.inference.mapping import Mapper
 from hsi_torch.io.model_file import check_savable
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.models.networks.network import Network
 from hsi_torch.models.pipeline import Pipeline, as_pipeline
 from hsi_torch.models.smoothing.smoother import Smoother
 from hsi_torch.workflows.layers import Layers
@@ -77,7 +78,8 @@ def train(
         smoothing: Steps after it, which revise each pixel by its neighbours.
         split: `"regions"`, `"blocks"`, `"random"` or `"none"`; or one with its settings, as in
             `{"kind": "random", "train": 0.05}`. By default regions for a scene, else random.
-        seed: For the split, and for a model that is given by name. An object keeps its own.
+        seed: For the split, and for a model that is given by name or a network that is given by
+            its spec. A classifier that is given as an object keeps its own.
         test_labels: A fixed test set, in place of the split: more labels, or a second table.
         label_column: The field or column that holds the class, if several could.
         calibrate: Fit the probabilities to held-out training pixels. By default, where the model
@@ -96,9 +98,8 @@ def train(
     typed = [*overrides, *as_overrides(given)]
     if "model" in objects:
         check_no_model_keys(typed)
-        objects["model"] = build(objects["model"], Classifier)
         if not any(str(item).startswith("name=") for item in typed):
-            objects["name"] = _name(objects["model"])
+            objects["name"] = _name(build(objects["model"], Classifier))
     return train_as_configured(config_of([image, labels, *typed], test_labels) | objects)
 
 
@@ -109,6 +110,7 @@ def train_as_configured(config: Config) -> Run:
     with relaying_warnings() as warnings:
         import_trusted(config["trust"])
         parts = {key: _built(config[key], role) for key, role in _PARTS.items()}
+        parts["model"] = _seeded(parts["model"], config["model"], config["seed"])
         unfitted = as_pipeline(**parts, calibrate=config["calibrate"])
         if out:
             check_savable(unfitted)
@@ -155,6 +157,18 @@ def train_as_configured(config: Config) -> Run:
 
 def _built(given: Any, role: type[Part]) -> Any:
     return build(given, role) if role is Classifier else list(build_all(given or (), role))
+
+
+def _seeded(model: Classifier, given: Any, seed: int) -> Classifier:
+    """Give the run's seed to a network or a user's classifier whose spec has none of its own.
+
+    The other kinds take it from their file in `conf/model`, and stored configs count on that.
+    """
+    is_open = isinstance(model, Network) or not type(model).__module__.startswith("hsi_torch.")
+    has_own = isinstance(given, Part) or (isinstance(given, Mapping) and "seed" in given)
+    return (
+        model.clone(seed=seed) if is_open and not has_own and "seed" in model.settings() else model
+    )
 
 
 def _as_spec(given: Any, built: Any) -> Any:

@@ -114,6 +114,8 @@ class Network(GradientClassifier, NetworkLearner):
     @classmethod
     def trained(cls, module: nn.Module, patch: int | None, classes: Tensor, centre: Tensor) -> Self:
         """Return one that maps with a copy of a module that was trained elsewhere."""
+        if not isinstance(module, nn.Module):
+            raise InputError(f"Give the trained network itself, not {module!r:.60}.")
         model = cls(deepcopy(module), patch, inputs=())
         model.network, model.classes, model.centre = deepcopy(module), classes, centre
         model.channels = torch.tensor(len(centre))
@@ -256,7 +258,7 @@ class Network(GradientClassifier, NetworkLearner):
         remedy = "It must take what it is given: pixels (N, F), or with patch=P, (N, F, P, P)."
         dtype = next((p.dtype for p in self.network.parameters() if p.is_floating_point()), x.dtype)
         with explained(f"Calling {name} on input of shape ({given})", remedy):
-            scores = self.network(self._laid_out(x.to(dtype)))
+            scores = self.network(self._laid_out(x.to(dtype, copy=True)))  # it may work in place
         check_scores(scores, len(self.classes), x)
         return scores.to(x.dtype)
 
