@@ -19,6 +19,7 @@ from hsi_torch.samples.thinning import thin
 
 _CANDIDATES = 2048
 _LABELLED = 4096
+_CACHE_MB = 64  # unless the cube has its own: each tile is read once
 
 
 def candidates_for(count: int) -> int:
@@ -46,7 +47,8 @@ def choose(
     some = thin(torch.as_tensor(regions), _LABELLED, seed).numpy()[:_LABELLED]
     rows, cols = np.divmod(np.r_[candidates.pixels, labelled[some]], cube.shape[1])
     positions = torch.as_tensor(np.column_stack([0 * rows, rows, cols]))
-    features = _described(imagery_of([cube], bands.device).with_bands(bands.nonzero()[:, 0]))
+    imagery = imagery_of([cube], bands.device, _CACHE_MB)
+    features = _described(imagery.with_bands(bands.nonzero()[:, 0]))
     found = Scene(features, positions).gather().float()
     x, known = found[:, :-1].tensor_split([len(candidates.pixels)])
     uncertainty, area = (

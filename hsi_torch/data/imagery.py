@@ -34,9 +34,9 @@ class EncodedCube(CachedCube):
         self.imagery = Imagery([_CubeImage(self, device)], self.shape[2], memory_mb)
 
 
-def imagery_of(cubes: Sequence[Cube], device: torch.device) -> Imagery:
+def imagery_of(cubes: Sequence[Cube], device: torch.device, memory_mb: float = CACHE_MB) -> Imagery:
     """Return the imagery of some cubes of the same bands: of one that is encoded, its own."""
     first = cubes[0]
     if len(cubes) == 1 and isinstance(first, EncodedCube) and first.device == device:
         return first.imagery
-    return Imagery([_CubeImage(cube, device) for cube in cubes], first.shape[2])
+    return Imagery([_CubeImage(cube, device) for cube in cubes], first.shape[2], memory_mb)

@@ -30,7 +30,7 @@ class Imagery:
     """Images of the same bands, with what has been computed of them, for every fit to share.
 
     Args:
-        bands: How many they have.
+        bands: How many they have before any step.
         memory_mb: For the tiles of every step that looks at neighbours.
         is_usable: Tells which pixels the scene sample should hold. By default, any with a value.
     """
@@ -43,12 +43,12 @@ class Imagery:
         is_usable: Callable[[Tensor], Tensor] | None = None,
     ) -> None:
         self.images, self.cache = images, TileCache(memory_mb)
-        self._bands, self._is_usable = bands, is_usable or _has_any_band
+        self.bands, self._is_usable = bands, is_usable or _has_any_band
         self._shared: dict[Hashable, Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, or another process, starts with nothing computed."""
-        return Imagery, (self.images, self._bands, self.cache.memory_mb)
+        return Imagery, (self.images, self.bands, self.cache.memory_mb)
 
     @property
     def places(self) -> list[Place]:
@@ -92,7 +92,7 @@ class Imagery:
         places = [
             (number, *window)
             for number, image in enumerate(self.images)
-            for window in sample_windows((*image.size, self._bands), len(self.images))
+            for window in sample_windows((*image.size, self.bands), len(self.images))
         ]
         windows = self._read(places)
         whole = sum(w[..., 0].numel() for w in windows) == sum(
@@ -137,7 +137,7 @@ class _Derived(Imagery):
     def __init__(self, source: Imagery, step: Step, halo: int, stride: int) -> None:
         self._source, self._step, self._pointwise = source, step, not halo and stride == 1
         stepped = [Transformed(image, step, halo, stride) for image in source.images]
-        self.cache, self._shared = source.cache, {}
+        self.bands, self.cache, self._shared = source.bands, source.cache, {}
         self.images = stepped if self._pointwise else [Cached(i, self.cache) for i in stepped]
 
     @property

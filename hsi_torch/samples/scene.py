@@ -11,7 +11,8 @@ from torch import Tensor
 from hsi_torch.samples.imagery import Imagery
 from hsi_torch.samples.images import TILE, widen
 
-_LONE_AREA = 2048  # a window for one pixel alone costs about as much as so many pixels of another
+# A window for one pixel alone costs about as much as so many pixels, and values, of a larger one.
+_LONE_PIXELS, _LONE_VALUES = 256, 2**14
 
 
 class Window(NamedTuple):
@@ -64,9 +65,8 @@ class Scene:
 
     def _if_sparse(self, members: Tensor) -> tuple[Tensor, ...]:
         low, high = self.positions[members].aminmax(dim=0)
-        return (
-            members.split(1) if (high - low + 1).prod() > _LONE_AREA * len(members) else (members,)
-        )
+        alone = len(members) * (_LONE_PIXELS + _LONE_VALUES // self.imagery.bands)
+        return members.split(1) if (high - low + 1).prod() > alone else (members,)
 
     def _window(self, members: Tensor, margin: int = 0, stride: int = 1) -> Window:
         at = self.positions[members]

@@ -45,7 +45,7 @@ def suggested(
     place: Scene, model: Any, train: np.ndarray, free: np.ndarray, seed: int
 ) -> np.ndarray:
     mask = place.labels(free) > 0
-    points = hsi.suggest(model, place.cube, place.labels(train), COUNT, mask, seed=seed)
+    points = hsi.suggest(model, place.encoded, place.labels(train), COUNT, mask, seed=seed)
     width = place.cube.shape[1]
     return np.searchsorted(
         place.where[0] * width + place.where[1], points.rows * width + points.cols

@@ -50,7 +50,7 @@ def test_any_window_is_that_of_the_whole_image_and_the_cache_keeps_its_bound(mem
 def test_scattered_pixels_of_a_huge_image_cost_little_and_only_once():
     source = Ramp((20_000, 20_000))
     at = torch.tensor([[0, 10, 10], [0, 120, 120], [0, 15_000, 300], [0, 15_001, 302]])
-    scene = Scene(Imagery([source], 2).after(lambda x: x + 1, halo=2), at)
+    scene = Scene(Imagery([source], 200).after(lambda x: x + 1, halo=2), at)
     assert [scene.gather().tolist() for _ in range(2)] == 2 * [(at[:, 1:] + 1).tolist()]
     assert source.pixels == 2 * 5 * 5 + 6 * 7
 
