@@ -57,11 +57,7 @@ def quick_model(sample: Sample, encoder: SceneEncoder, centre: Tensor, kept: Ten
     level = int((right + _LEVEL_COST * torch.arange(len(right), device=right.device)).argmax())
     smoother = EdgeAware.chosen(encoder.edges_of(sample.bands), level, right)
     model = Pipeline(pool.fit_sample(sample), encoder.steps(context=True), [smoother])
-    model.classes, model.centre, model.kept, model.legend = (
-        pool.classes,
-        centre,
-        kept,
-        sample.legend,
-    )
+    model.classes, model.legend = sample.classes, sample.legend
+    model.centre, model.kept = centre, kept
     model.novelty = Novelty().fit_encoded(sample, encoder, centre, kept, close=True)
     return model
