@@ -8,6 +8,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.calling import at_least_float32, dtype_of, refusing, seeded
 from hsi_torch.core.instances import arguments_of
 from hsi_torch.core.modules import SpecOf, build_module, described, module_spec
 from hsi_torch.core.pixels import has_data
@@ -84,13 +85,11 @@ class Frozen(Transform):
         self._hold(network.to(device))
 
     def _new(self, channels: int) -> nn.Module:
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(self.seed)
+        with seeded(self.seed, torch.device("cpu")):
             return build_module(self.module, channels=channels)
 
     def _hold(self, network: nn.Module) -> None:
-        is_narrow = any(t.is_floating_point() and t.itemsize < 4 for t in network.parameters())
-        self.network = (network.float() if is_narrow else network).eval()
+        self.network = at_least_float32(network).eval()
         for parameter in network.parameters():  # a scripted module has no `requires_grad_`
             parameter.requires_grad = False
         if self.checksum:  # nothing else could give a clone these weights
@@ -98,8 +97,8 @@ class Frozen(Transform):
 
     def _run(self, x: Tensor) -> Tensor:
         """Call the module in its own dtype."""
-        own = (t.dtype for t in self.network.parameters() if t.is_floating_point())
-        found = self.network(x.to(next(own, torch.float32), copy=True))  # it may work in place
+        dtype = dtype_of(self.network, torch.float32)
+        found = self.network(x.to(dtype, copy=True))  # it may work in place
         if not isinstance(found, Tensor):
             raise InputError(
                 f"{type(self.network).__name__} must return one tensor, not a "
@@ -111,15 +110,11 @@ class Frozen(Transform):
     def _check(self, pixels: Tensor) -> None:
         name, shape = type(self.network).__name__, tuple(pixels.shape)
         remedy = "For a module that takes images (N, B, H, W), give hsi.Encoder(module, halo=…)."
-        try:
+        with refusing(
+            f"{name} fails on pixels of shape {shape}",
+            f"It must take the {shape[1]} usable bands or features that reach it. {remedy}",
+        ):
             found = self._run(pixels)
-        except InputError:
-            raise
-        except Exception as error:  # a user's module may fail in any way
-            raise InputError(
-                f"{name} fails on pixels of shape {shape}: {str(error).rstrip('.')}. It must take "
-                f"the {shape[1]} usable bands or features that reach it. {remedy}"
-            ) from error
         if found.ndim != 2 or len(found) != len(pixels):
             raise InputError(
                 f"{name} must map pixels (N, B) to (N, F), but made {tuple(found.shape)} of "

@@ -9,12 +9,12 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.calling import explained
 from hsi_torch.core.extras import require
 from hsi_torch.errors import InputError, warn
 from hsi_torch.features.spatial.step import SpatialTransform
 from hsi_torch.io.atomic import atomic_file
 from hsi_torch.models.classifier import Classifier
-from hsi_torch.models.networks.calling import explained
 from hsi_torch.models.networks.network import Network
 from hsi_torch.models.pipeline import Pipeline
 

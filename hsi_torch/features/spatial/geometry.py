@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from hsi_torch.core.calling import refusing
 from hsi_torch.errors import InputError
 
 Network = Callable[[Tensor], Tensor]
@@ -60,16 +61,12 @@ def made_up_image(pixels: Tensor, side: int) -> Tensor:
 
 def checked_output(network: Network, image: Tensor, name: str) -> Tensor:
     """Return the features of a square image, or say why there are none."""
-    try:
+    with refusing(
+        f"{name} fails on an image of shape {tuple(image.shape)}",
+        f"It must take the {image.shape[1]} usable bands or features that reach it: reduce "
+        f"them with before=. If it takes only certain sizes, give stride=, or {_BLOCKS}.",
+    ):
         found = network(image)
-    except InputError:
-        raise
-    except Exception as error:  # a user's module may fail in any way
-        raise InputError(
-            f"{name} fails on an image of shape {tuple(image.shape)}: {str(error).rstrip('.')}. "
-            f"It must take the {image.shape[1]} usable bands or features that reach it: reduce "
-            f"them with before=. If it takes only certain sizes, give stride=, or {_BLOCKS}."
-        ) from error
     if found.ndim != 4 or len(found) != 1 or found.shape[2] != found.shape[3]:
         raise InputError(
             f"{name} must map images (N, B, H, W) to (N, F, H, W), or to a smaller grid, but made "

@@ -8,6 +8,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.calling import at_least_float32, dtype_of, explained, seeded
 from hsi_torch.core.modules import SpecOf, build_module, described, maker_of
 from hsi_torch.core.part import Spec, build_all
 from hsi_torch.core.pixels import as_float, has_data
@@ -15,7 +16,6 @@ from hsi_torch.errors import InputError, check_choice, check_number, warn
 from hsi_torch.features.spatial.step import check_image
 from hsi_torch.features.transform import Transform
 from hsi_torch.models.gradient_training import GradientClassifier, Schedule
-from hsi_torch.models.networks.calling import explained, seeded
 from hsi_torch.models.networks.images import image_scores
 from hsi_torch.models.networks.learner import NetworkLearner, check_scores, middle_scores
 from hsi_torch.models.networks.one_pass import maps_in_one_pass
@@ -256,7 +256,7 @@ class Network(GradientClassifier, NetworkLearner):
         """Call the module in its own type, and return its scores in that of `x`."""
         name, given = type(self.network).__name__, ", ".join(["N", *map(str, x.shape[1:])])
         remedy = "It must take what it is given: pixels (N, F), or with patch=P, (N, F, P, P)."
-        dtype = next((p.dtype for p in self.network.parameters() if p.is_floating_point()), x.dtype)
+        dtype = dtype_of(self.network, x.dtype)
         with explained(f"Calling {name} on input of shape ({given})", remedy):
             scores = self.network(self._laid_out(x.to(dtype, copy=True)))  # it may work in place
         check_scores(scores, len(self.classes), x)
@@ -277,8 +277,7 @@ class Network(GradientClassifier, NetworkLearner):
         doing = f"Making the network for {channels} channels and {classes} classes"
         with seeded(self.seed, _HOST), explained(doing, "Mend its constructor or its settings."):
             network = self._build(channels, classes).eval()
-        narrow = any(p.is_floating_point() and p.itemsize < 4 for p in network.parameters())
-        return network.float() if narrow else network
+        return at_least_float32(network)
 
     def _make_layers(self, stored: Mapping[str, Tensor]) -> None:
         if "channels" in stored:

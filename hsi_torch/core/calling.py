@@ -7,10 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import torch
+from torch import nn
 
 from hsi_torch.errors import InputError
 
-_LIBRARIES = tuple(f"{p}{os.sep}" for p in (Path(torch.__file__).parent, Path(__file__).parents[2]))
+_LIBRARIES = tuple(f"{p}{os.sep}" for p in (Path(torch.__file__).parent, Path(__file__).parents[1]))
 
 
 @contextmanager
@@ -30,6 +31,17 @@ def explained(doing: str, remedy: str) -> Iterator[None]:
 
 
 @contextmanager
+def refusing(failure: str, remedy: str) -> Iterator[None]:
+    """Turn any error of a module that is being tried on some input into a refusal of it."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # a user's module may fail in any way
+        raise InputError(f"{failure}: {str(error).rstrip('.')}. {remedy}") from error
+
+
+@contextmanager
 def seeded(seed: int, device: torch.device) -> Iterator[None]:
     """Seed torch's global generators, from which layers draw, and put them back afterwards."""
     gpus = [device.index] if device.type == "cuda" and torch.cuda.is_initialized() else []
@@ -38,3 +50,14 @@ def seeded(seed: int, device: torch.device) -> Iterator[None]:
         for gpu in gpus:
             torch.cuda.default_generators[gpu].manual_seed(seed)
         yield
+
+
+def at_least_float32(module: nn.Module) -> nn.Module:
+    """Return the module, converted to float32 if any of its weights are narrower."""
+    is_narrow = any(p.is_floating_point() and p.itemsize < 4 for p in module.parameters())
+    return module.float() if is_narrow else module
+
+
+def dtype_of(module: nn.Module, default: torch.dtype) -> torch.dtype:
+    """Return the type of a module's weights, or `default` if it has none."""
+    return next((p.dtype for p in module.parameters() if p.is_floating_point()), default)
