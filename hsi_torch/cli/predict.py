@@ -52,7 +52,8 @@ def predict(config: Config) -> None:
     config |= {key: _switch_or_path(config[key]) for key in _BESIDE}
     check_number("sieve", config["sieve"], least=0, whole=True)
 
-    from hsi_torch.inference.ranks import choose_device, join_ranks
+    from hsi_torch.inference.devices import choose_device
+    from hsi_torch.inference.ranks import join_ranks
     from hsi_torch.io.model_file import find_model, load
     from hsi_torch.models.novelty.confidence import check_novelty, check_unknown
 

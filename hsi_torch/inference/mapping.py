@@ -13,7 +13,8 @@ from hsi_torch.inference.adaptation.opening import open_for
 from hsi_torch.inference.mask import Mask, open_mask
 from hsi_torch.inference.ranks import sharing_ranks
 from hsi_torch.inference.stream import classify_tiles
-from hsi_torch.inference.tile_classifier import Classified, TileClassifier, needs_scores
+from hsi_torch.inference.tile_classifier import Classified, TileClassifier
+from hsi_torch.inference.tile_model import TileModel
 from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB, Window, plan_tiles
 from hsi_torch.io.cubes import Cube, CubeSource
 from hsi_torch.io.cubes.views import WindowView
@@ -64,6 +65,7 @@ class Mapper:
         unknown: Pixels of greater novelty get no class.
         window: The rows and columns to map, if not all. The map is of their size.
         features: What the model's `transform` would make of the cube, if that is at hand.
+        compile: Run each tile as one compiled graph.
     """
 
     model: Classifier
@@ -73,6 +75,7 @@ class Mapper:
     unknown: float | None = None
     window: Window | None = None
     features: Image | None = None
+    compile: bool = False
 
     def __post_init__(self) -> None:
         check_unknown(self.unknown, self.model)
@@ -120,10 +123,9 @@ class Mapper:
     def classify(self, layers: Collection[str], store: Store, wanted: Mask | None) -> np.ndarray:
         """Do so inside a mask that is open, and return a sample of the pixels, unchecked."""
         down, across = self.window or (slice(0, size) for size in self.cube.shape[:2])
-        tiles = plan_tiles(self.model, self.cube, self.memory_mb, needs_scores(layers), self.window)
-        worker = TileClassifier(
-            self.model, self.cube, wanted, layers, len(tiles), self.unknown, self.features
-        )
+        work = TileModel(self.model, layers, self.unknown, self.compile)
+        tiles = plan_tiles(work, self.cube, self.memory_mb, self.window)
+        worker = TileClassifier(work, self.cube, wanted, len(tiles), self.features)
 
         def stored(result: Classified) -> None:
             store(within(result.tile.rows, down), within(result.tile.cols, across), result.layers)

@@ -1,21 +1,17 @@
 """The two halves of the work on a tile: loading it, and classifying it."""
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 from torch import Tensor
 
-from hsi_torch.core.pixels import as_float, as_pixels
 from hsi_torch.inference.mask import Mask
+from hsi_torch.inference.tile_model import TileModel
 from hsi_torch.inference.tiles import Tile
+from hsi_torch.inference.transfer import Transfer
 from hsi_torch.io.cubes import Cube
 from hsi_torch.io.maps.layout import code_type
-from hsi_torch.models.classifier import Classifier
-from hsi_torch.models.novelty.confidence import confidence_of, novelty_of
-from hsi_torch.models.pipeline import Pipeline
 from hsi_torch.samples.images import Image
 
 # Picking out the wanted pixels copies them, which pays only if it saves enough of the others.
@@ -50,11 +46,6 @@ class Classified:
     sample: np.ndarray
 
 
-def needs_scores(layers: Collection[str]) -> bool:
-    """Whether these layers take the scores. Labels alone have a quicker path."""
-    return "confidence" in layers or "probabilities" in layers
-
-
 class TileClassifier:
     """`load` may run in another thread than `classify`, one tile ahead of it.
 
@@ -65,26 +56,20 @@ class TileClassifier:
 
     def __init__(
         self,
-        model: Classifier,
+        compute: TileModel,
         cube: Cube,
         mask: Mask | None,
-        layers: Collection[str],
         tiles: int,
-        unknown: float | None = None,
         features: Image | None = None,
     ) -> None:
+        model = compute.model
         self.model, self.cube, self.mask, self.features = model, cube, mask, features
-        self.layers, self.scores = layers, needs_scores(layers)
+        self.layers, self.compute = compute.layers, compute
         self.sample_size = math.ceil(_SAMPLE_PIXELS / tiles)
-        measured = unknown is not None or "novelty" in layers or "confidence" in layers
-        self.novelty, self.unknown = novelty_of(model) if measured else None, unknown
         codes = [*model.classes.tolist(), model.unclassified]
         self.codes = np.array(codes, code_type(codes))
         self.bands = model.band_mask.numpy(force=True)
-        self.device = model.centre.device
-        if self.device.type == "cuda":
-            self.copy_stream = torch.cuda.Stream(self.device)
-            self.compute_stream = torch.cuda.current_stream(self.device)
+        self._send = Transfer(model.centre.device)
 
     def load(self, tile: Tile) -> Loaded:
         """Read a tile and send it to the device."""
@@ -105,7 +90,10 @@ class TileClassifier:
     def classify(self, loaded: Loaded) -> Classified:
         """Run the model on a loaded tile."""
         tile, wanted = loaded.tile, loaded.wanted
-        found = {} if loaded.pixels is None else self._compute(tile, loaded.pixels, loaded.valid)
+        found = {}
+        if loaded.pixels is not None:
+            features = self.features.read(*tile.window) if self.features else None
+            found = self.compute(loaded.pixels, loaded.valid, features)
         layers = {}
         for layer in self.layers:
             shape = (*tile.shape, *[len(self.model.classes)] * (layer == "probabilities"))
@@ -114,41 +102,6 @@ class TileClassifier:
             _place(found.get(layer), values, tile, wanted)
             layers[layer] = self.codes[values] if layer == "class" else values
         return Classified(tile, layers, loaded.sample)
-
-    def _compute(self, tile: Tile, pixels: Tensor, valid: Tensor | None) -> dict[str, Tensor]:
-        """Return the layers that were asked for, with class indices for the classes."""
-        if valid is not None:
-            pixels = as_float(pixels).where(valid[..., None], torch.nan)
-        found: dict[str, Tensor] = {}
-        if self.novelty is not None:
-            found["novelty"] = self.novelty(pixels)
-        if self.features and (self.scores or "class" in self.layers):
-            assert isinstance(self.model, Pipeline)
-            found["class"], scores = self.model.classify_features(self.features.read(*tile.window))
-        elif self.scores:
-            found["class"], scores = self.model.predict_with_scores(pixels)
-        elif "class" in self.layers:
-            found["class"] = self.model.predict_index(pixels)
-        if self.unknown is not None and "class" in found:
-            found["class"] = found["class"].masked_fill(found["novelty"] > self.unknown, -1)
-        if "probabilities" in self.layers:
-            found["probabilities"] = scores.exp()
-        if "confidence" in self.layers:
-            found["confidence"] = confidence_of(found["class"], scores, found.get("novelty"))
-        return found
-
-    def _send(self, array: np.ndarray) -> Tensor:
-        tensor = as_pixels(array)
-        if self.device.type != "cuda":
-            return tensor.to(self.device)
-        # The current device is a thread's own, and pinning would otherwise start up GPU 0.
-        with torch.cuda.device(self.device), torch.cuda.stream(self.copy_stream):
-            pinned = torch.empty_like(tensor, pin_memory=True).copy_(tensor)
-            tensor = pinned.to(self.device, non_blocking=True)
-        # Only this thread waits. The allocator must also know which stream will use the memory.
-        self.copy_stream.synchronize()
-        tensor.record_stream(self.compute_stream)
-        return tensor
 
 
 def _place(result: Tensor | None, target: np.ndarray, tile: Tile, wanted: np.ndarray) -> None:

@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 
 from hsi_torch.errors import InputError, check_number
+from hsi_torch.inference.tile_model import TileModel
 from hsi_torch.io.cubes import Cube
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.samples.images import widen
@@ -39,11 +40,11 @@ class Tile:
 
 
 def plan_tiles(
-    model: Classifier, cube: Cube, memory_mb: float, scores: bool, window: Window | None = None
+    work: TileModel, cube: Cube, memory_mb: float, window: Window | None = None
 ) -> list[Tile]:
     """Return tiles that cover the cube or its `window` once, each in about `memory_mb`."""
     check_number("memory_mb", memory_mb, least=0, most=2**30)
-    cost = _bytes_per_pixel(model, cube, scores)
+    model, cost = work.model, work.bytes_per_pixel(cube.dtype.itemsize)
     pixels, halo = int(memory_mb * 2**20 / cost), widest_margin(model)
     least = math.prod(min(size, 3 * halo + 1) for size in cube.shape[:2])
     if pixels < least:
@@ -90,18 +91,6 @@ def around(rows: slice, cols: slice, halo: int, shape: tuple[int, int], stride: 
     return Tile(
         rows, cols, (widen(rows, halo, shape[0], stride), widen(cols, halo, shape[1], stride))
     )
-
-
-def _bytes_per_pixel(model: Classifier, cube: Cube, scores: bool) -> int:
-    bands, classes = cube.shape[2], len(model.classes)
-    # One tile is being read, one is being classified, and the model may copy the bands it keeps.
-    cost = bands * (3 * cube.dtype.itemsize + 1) + 48
-    if scores:
-        cost += 4 * 4 * classes
-    if model.spatial:
-        # Spatial steps hold whole tiles of floats, where per-pixel models work in small chunks.
-        cost += 4 * getattr(model, "image_scratch", 5 * bands + 8 * classes)
-    return cost
 
 
 def _tile_size(

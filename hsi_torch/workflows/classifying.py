@@ -8,8 +8,8 @@ from typing import Any
 from hsi_torch.core.trust import Trust
 from hsi_torch.inference.adaptation.checks import check_model
 from hsi_torch.inference.adaptation.opening import open_for
+from hsi_torch.inference.devices import choose_device
 from hsi_torch.inference.mapping import Mapper
-from hsi_torch.inference.ranks import choose_device
 from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB
 from hsi_torch.io.cubes import CubeSource, Reading
 from hsi_torch.io.model_file import load

@@ -16,8 +16,8 @@ from hsi_torch.data.sites import Sites
 from hsi_torch.data.sources import check_arrays
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.encoder import SceneEncoder
+from hsi_torch.inference.devices import choose_device
 from hsi_torch.inference.mapping import Mapper
-from hsi_torch.inference.ranks import choose_device
 from hsi_torch.inference.tiles import Window
 from hsi_torch.io.cubes import CubeSource, open_cube
 from hsi_torch.io.labels import Labels, read_labels

@@ -21,8 +21,8 @@ from hsi_torch.core.trust import Trust
 from hsi_torch.errors import InputError, warn
 from hsi_torch.evaluation.map_scoring import mapped_classes
 from hsi_torch.inference.adaptation.opening import open_for
+from hsi_torch.inference.devices import choose_device
 from hsi_torch.inference.mapping import Mapper
-from hsi_torch.inference.ranks import choose_device
 from hsi_torch.io.cubes import Reading
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import label_grid, label_options, read_labels

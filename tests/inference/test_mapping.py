@@ -13,6 +13,7 @@ import hsi_torch as hsi
 from hsi_torch.core.progress import listening
 from hsi_torch.errors import InputError, InputWarning, NotFittedError
 from hsi_torch.inference.mapping import predict_cube
+from hsi_torch.inference.tile_model import TileModel
 from hsi_torch.inference.tiles import plan_tiles
 from hsi_torch.io.cubes.array import ArrayCube
 from tests.rasters import UTM, open_raster, read_raster, snapshot, write_envi, write_map, write_tiff
@@ -81,7 +82,7 @@ def test_tiles_cover_a_cube_once_within_the_budget(model, spatial, shape, block,
     cube, used = hsi.open_cube(np.zeros((*shape, 8), "u2")), spatial if smooth else model
     cube.block = block
     covered = np.zeros(shape, int)
-    for tile in plan_tiles(used, cube, memory_mb + smooth / 10, scores=False):
+    for tile in plan_tiles(TileModel(used, ["class"]), cube, memory_mb + smooth / 10):
         covered[tile.rows, tile.cols] += 1
         assert 3 * cube[tile.window].nbytes <= (memory_mb + smooth / 10) * 2**20
         assert tile.core[0].start == min(used.halo, tile.rows.start)

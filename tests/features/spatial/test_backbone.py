@@ -7,6 +7,7 @@ from torch.nn import functional
 
 import hsi_torch as hsi
 from hsi_torch.cli.train import main
+from hsi_torch.inference.tile_model import TileModel
 from hsi_torch.inference.tiles import plan_tiles
 from tests.synthetic import scene
 
@@ -87,7 +88,7 @@ def test_training_windows_tiles_and_the_file_give_what_the_whole_image_does(name
 
     hsi.save(model, tmp_path / "model.safetensors")
     loaded = hsi.load(tmp_path / "model.safetensors", trust=[__name__])
-    assert len(list(plan_tiles(loaded, hsi.open_cube(cube), 2, True))) > 2
+    assert len(list(plan_tiles(TileModel(loaded, ["confidence"]), hsi.open_cube(cube), 2))) > 2
     tiled = hsi.classify(loaded, cube, memory_mb=2)
     whole = model.log_posteriors(cube).exp().numpy()
     np.testing.assert_allclose(tiled.probabilities, whole, atol=1e-4)
