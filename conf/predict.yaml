@@ -19,5 +19,6 @@ dark: null            # its dark reference
 format: tif           # of the maps in a folder: tif, img, npy or png
 overwrite: false      # replace maps that exist
 device: auto          # cpu, cuda or cuda:1; auto takes a GPU if there is one
+compile: false        # run each tile as one graph of torch.compile; the first tile waits for that
 memory_mb: 256        # the budget for tiles, in each process
 trust: []             # the modules whose code the model may use, such as [mynets] for mynets.py

@@ -4,6 +4,10 @@ The `meta` device holds no values, so it can check `forward` alone. Here tensors
 `fit` and `predict` run too. It says nothing of speed, streams, or CUDA's own rounding.
 """
 
+import threading
+from contextlib import ExitStack, contextmanager, nullcontext
+from unittest import mock
+
 import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
@@ -26,6 +30,9 @@ class SimulatedGpu(TorchFunctionMode):
         name, kwargs = func.__name__, dict(kwargs or {})
         if name == "__get__":
             return _attribute(func, args[0])
+        if name in ("record_stream", "pin_memory"):
+            return args[0]
+        kwargs.pop("pin_memory", None)
         if name in ("to", "cpu"):
             return _moved(*args, **kwargs) if name == "to" else _moved(args[0], HOST)
         if kwargs.get("device") is not None:
@@ -48,6 +55,35 @@ class SimulatedGpu(TorchFunctionMode):
         for tensor in made:
             _storage(tensor).on_gpu = True
         return result
+
+
+@contextmanager
+def machine_with_gpu(gpu=None):
+    """Have `torch.cuda` report one card, which is a `SimulatedGpu` in every thread that starts.
+
+    Yields that. Streams and pinning do nothing.
+    """
+    gpu, start = gpu or SimulatedGpu(), threading.Thread.start
+
+    def start_inside(thread):  # a function mode is one thread's own
+        run = thread.run
+
+        def run_inside():
+            with gpu:
+                run()
+
+        thread.run = run_inside
+        start(thread)
+
+    stream = torch.Stream(HOST)
+    answers = {"is_available": True, "device_count": 1, "current_device": 0, "set_device": None}
+    answers |= {"Stream": stream, "current_stream": stream, "synchronize": None}
+    answers |= {"device": nullcontext(), "stream": nullcontext()}
+    with ExitStack() as stack:
+        for name, answer in answers.items():
+            stack.enter_context(mock.patch.object(torch.cuda, name, return_value=answer))
+        stack.enter_context(mock.patch.object(threading.Thread, "start", start_inside))
+        yield stack.enter_context(gpu)
 
 
 def _check_devices(name, args, kwargs, tensors):
@@ -84,6 +120,7 @@ def _moved(tensor, *args, **kwargs):
             kwargs["dtype"] = value
         elif isinstance(value, str | torch.device):
             there = torch.device(value).type == "cuda"
+    kwargs.pop("non_blocking", None)
     return _placed(tensor.to(**kwargs), there)
 
 

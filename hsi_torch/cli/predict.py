@@ -38,7 +38,7 @@ _EXAMPLES = {"model": "run/model.safetensors", "image": "scene.hdr", "out": "map
 _SCORES = ("confidence", "probabilities", "novelty")
 _BESIDE = (*_SCORES, "polygons")
 _READING = ("variable", "nodata", "axes", "ortho", "white", "dark")
-_PASSED = ("mask", "adapt", "unknown", "resample", "memory_mb", *_READING)
+_PASSED = ("mask", "adapt", "unknown", "resample", "device", "compile", "memory_mb", *_READING)
 
 
 def predict(config: Config) -> None:
@@ -46,7 +46,7 @@ def predict(config: Config) -> None:
     for key, example in _EXAMPLES.items():
         if not config[key] or (key != "image" and isinstance(config[key], list)):
             raise InputError(f"Give one {key}, as in {key}={example}. See hsi-predict --help.")
-    for switch in ("overwrite", "adapt", "resample"):
+    for switch in ("overwrite", "adapt", "resample", "compile"):
         check_choice(switch, config[switch], (True, False))
     check_choice("format", config["format"], ("tif", "img", "npy", "png"))
     config |= {key: _switch_or_path(config[key]) for key in _BESIDE}
@@ -58,8 +58,9 @@ def predict(config: Config) -> None:
     from hsi_torch.models.novelty.confidence import check_novelty, check_unknown
 
     config["model"] = find_model(config["model"])
-    model = load(config["model"], config["trust"]).to(choose_device(config["device"]))
-    check_unknown(config["unknown"], model)  # once, and not for each cube of a folder
+    config["device"] = choose_device(config["device"])  # once, and not for each cube of a folder
+    model = load(config["model"], config["trust"]).to(config["device"])
+    check_unknown(config["unknown"], model)
     if config["novelty"]:
         check_novelty(model)
     out = Path(config["out"]).expanduser()

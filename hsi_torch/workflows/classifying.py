@@ -6,9 +6,10 @@ from copy import deepcopy
 from typing import Any
 
 from hsi_torch.core.trust import Trust
+from hsi_torch.errors import check_choice
 from hsi_torch.inference.adaptation.checks import check_model
 from hsi_torch.inference.adaptation.opening import open_for
-from hsi_torch.inference.devices import choose_device
+from hsi_torch.inference.devices import on_device
 from hsi_torch.inference.mapping import Mapper
 from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB
 from hsi_torch.io.cubes import CubeSource, Reading
@@ -38,6 +39,7 @@ def classify(
     memory_mb: float = DEFAULT_MEMORY_MB,
     lazy: bool = False,
     trust: Trust = (),
+    compile: bool = False,
 ) -> Map:
     """Return the map of an image.
 
@@ -55,20 +57,27 @@ def classify(
         ortho: Put a swath on a map grid. False keeps the sensor's geometry.
         white: A laboratory capture's white reference. True finds it, and the dark one, beside it.
         dark: Its dark reference.
-        device: `auto`, `cpu`, `cuda` or one such as `cuda:1`. By default the model's own.
+        device: `auto`, `cpu`, `cuda` or one such as `cuda:1`. By default a GPU that the model is
+            on, or else `auto`; but an image backed by dask, whose workers may have no GPU, is
+            mapped on the model's device. Your model is never moved: a copy is.
         memory_mb: About how much memory the tiles in flight may take.
-        lazy: Compute nothing yet, and use the model as it is then. The classes of a large image,
-            or of one backed by dask, are never computed at once.
+        lazy: Compute nothing yet, and use the model as it is then, unless it had to be copied to
+            another device. The classes of a large image, or of one backed by dask, are never
+            computed at once.
         trust: The modules whose code a model file may use, such as `["mynets"]`.
+        compile: Run each tile as one graph of `torch.compile`. The first tile waits for that.
     """
+    check_choice("compile", compile, (True, False))
     with relaying_warnings():
         labels = model.inputs if isinstance(model, Run) else ()
         model = fitted_model(model, trust)
-        model = model if lazy and device is None else deepcopy(model)  # the user may fit it again
-        model = model if device is None else model.to(choose_device(str(device)))
         reading = Reading(variable, nodata, axes, ortho, white, dark)
         cube = open_for(model, image, reading, adapt, resample)
-        found = Map(Layers(Mapper(model, cube, mask, memory_mb, unknown), labels))
+        if device is None and cube.chunked is not None:
+            model = model if lazy else deepcopy(model)
+        else:
+            model = on_device(model, device, copy=not lazy)  # the user may fit it again
+        found = Map(Layers(Mapper(model, cube, mask, memory_mb, unknown, compile=compile), labels))
         if found.layers.is_small and not lazy:
             found.raster()
     return found

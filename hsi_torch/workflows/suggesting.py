@@ -4,7 +4,6 @@ That is what `hsi-suggest` does.
 """
 
 from collections import Counter
-from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ from hsi_torch.core.trust import Trust
 from hsi_torch.errors import InputError, warn
 from hsi_torch.evaluation.map_scoring import mapped_classes
 from hsi_torch.inference.adaptation.opening import open_for
-from hsi_torch.inference.devices import choose_device
+from hsi_torch.inference.devices import on_device
 from hsi_torch.inference.mapping import Mapper
 from hsi_torch.io.cubes import Reading
 from hsi_torch.io.grid import Grid
@@ -78,7 +77,8 @@ def suggest(
         label_column: The field that holds the class, if several could.
         adapt: Give each band the training scene's mean and deviation.
         resample: Take another sensor's bands, by their wavelengths and widths.
-        device: `auto`, `cpu`, `cuda` or one such as `cuda:1`. By default the model's own.
+        device: `auto`, `cpu`, `cuda` or one such as `cuda:1`. By default a GPU that the model is
+            on, or else `auto`. Your model is never moved: a copy is.
         out: A `.gpkg`, `.geojson`, `.shp` or `.csv` for the points. Without it nothing is written.
         overwrite: Replace that file, with any labels in it.
         trust: The modules whose code a model file may use, such as `["mynets"]`.
@@ -105,8 +105,7 @@ def suggest_as_configured(config: Config) -> Points:
 def _to_improve(config: Config) -> Points:
     model = fitted_model(config["model"], config["trust"])
     sources = label_sources(config["labels"])
-    if config["device"] is not None:
-        model = deepcopy(model).to(choose_device(str(config["device"])))
+    model = on_device(model, config["device"])
     reading = Reading.of(config, labels=label_grid(sources, config["label_variable"]))
     cube = open_for(model, config["image"], reading, config["adapt"], config["resample"])
     labelled, regions, blank = _known(sources, cube.grid, config)
