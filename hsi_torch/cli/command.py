@@ -1,6 +1,8 @@
 """Running a command: from what was typed, through Hydra, to a job."""
 
 import argparse
+import atexit
+import gc
 import logging
 import re
 import sys
@@ -63,6 +65,9 @@ class Command:
     summarise: Callable[[Path, list[Path]], None] | None = None
 
     def __call__(self, argv: Sequence[str] | None = None) -> None:
+        if argv is None:
+            # The process ends with the command, and need not spend a second on its garbage then.
+            atexit.register(gc.freeze)
         arguments = [decoded(typed) for typed in (sys.argv[1:] if argv is None else argv)]
         if {"-h", "--help"} & set(arguments):
             usage = self.usage if isinstance(self.usage, str) else self.usage()

@@ -6,6 +6,7 @@ from pathlib import Path
 from hsi_torch.cli.command import Command
 from hsi_torch.core.configs import Config, choices
 from hsi_torch.core.display import is_first_rank
+from hsi_torch.core.imports import quick_imports
 from hsi_torch.workflows.training_config import TEXT_KEYS, check_config
 
 _USAGE = """
@@ -37,7 +38,8 @@ def _usage() -> str:
 def _train(config: Config) -> None:
     check_config(config | {"out": config["out"] or ""})  # at once, before torch is imported
 
-    from hsi_torch.workflows.training import train_as_configured
+    with quick_imports():
+        from hsi_torch.workflows.training import train_as_configured
 
     run = train_as_configured(_with_weights(config))
     if is_first_rank():

@@ -9,6 +9,7 @@ from typing import Any
 
 from hsi_torch.core.configs import Config
 from hsi_torch.core.display import is_first_rank, say
+from hsi_torch.core.imports import quick_imports
 from hsi_torch.core.modules import outline
 from hsi_torch.core.part import Part, build, build_all
 from hsi_torch.core.trust import import_trusted
@@ -122,7 +123,8 @@ def train_as_configured(config: Config) -> Run:
             check_folder(out, mapped, data.paths, config["overwrite"])
 
         # Lightning takes seconds to import, so all that can be refused is refused before it.
-        from hsi_torch.training.study import study
+        with quick_imports():
+            from hsi_torch.training.study import study
 
         logs = None if out else TemporaryDirectory(prefix="hsi_torch-", ignore_cleanup_errors=True)
         done = study(unfitted, data, pairs, config, Path(logs.name) if logs else out)

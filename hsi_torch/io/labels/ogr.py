@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hsi_torch.core.imports import quick_imports
 from hsi_torch.errors import InputError, suggest
 from hsi_torch.io.labels.layer import Layer
 
@@ -29,7 +30,8 @@ def read_ogr(path: Path, wanted: Sequence[str], texts: Sequence[str] = ()) -> li
     Args:
         texts: What GDAL is given in place of the file, once decoded and checked.
     """
-    import pyogrio
+    with quick_imports():
+        import pyogrio
 
     # GDAL remarks on the format, and pyogrio on measures and curves, none of which matter here.
     with _readable(path, texts) as sources, warnings.catch_warnings(action="ignore"):

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from hsi_torch.errors import check_number
 from hsi_torch.models.gradient_training import GradientClassifier, Schedule
+from hsi_torch.models.optimizers import Adam
 from hsi_torch.samples.sample import Sample
 
 _BATCH = 256
@@ -85,7 +86,7 @@ class Student(GradientClassifier):
         return nn.functional.cross_entropy(self._network(batch[0]), batch[1])
 
     def optimizer(self, schedule: Schedule) -> torch.optim.Optimizer:
-        return torch.optim.Adam(self.parameters(), _RATE, betas=(0.9, 0.99), fused=True)
+        return Adam(self.parameters(), _RATE, betas=(0.9, 0.99), fused=True)
 
     def anneal(self, optimizer: torch.optim.Optimizer, progress: float) -> None:
         optimizer.param_groups[0]["lr"] = (

@@ -15,6 +15,7 @@ from hsi_torch.models.hierarchy.builder import TreeBuilder
 from hsi_torch.models.hierarchy.classifier import TreeClassifier
 from hsi_torch.models.hierarchy.gates import GateHead
 from hsi_torch.models.legacy import format_1
+from hsi_torch.models.optimizers import Adam
 from hsi_torch.nn.soft_bhc import SoftBHC
 from hsi_torch.samples.sample import Sample
 
@@ -113,7 +114,7 @@ class SoftTree(GradientClassifier, TreeClassifier):
             {"params": [self.head.weight], "pace": 3 / math.sqrt(self.bands)},
             {"params": others, "pace": 1.0},
         ]
-        return torch.optim.Adam(groups, self.learning_rate, fused=True)
+        return Adam(groups, self.learning_rate, fused=True)
 
     def anneal(self, optimizer: torch.optim.Optimizer, progress: float) -> None:
         for group in optimizer.param_groups:

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from hsi_torch.models.gradient_training import Learner, Schedule
+from hsi_torch.models.optimizers import Adam
 from hsi_torch.nn.associations import class_given_leaf, mixed, temperature_at
 from hsi_torch.nn.sides import log_likelihoods
 from hsi_torch.stats.moments import Moments
@@ -79,7 +80,7 @@ class SplitLearner(Learner):
             {"params": [self.weight, self.offset], "lr": _GATE_RATE},
             {"params": [self.affinity], "lr": _ASSOCIATION_RATE},
         ]
-        return torch.optim.Adam(groups, fused=True)
+        return Adam(groups, fused=True)
 
     def anneal(self, optimizer: torch.optim.Optimizer, progress: float) -> None:
         epoch = round(progress * len(self.history))

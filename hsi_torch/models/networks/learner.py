@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from hsi_torch.errors import InputError
 from hsi_torch.models.gradient_training import Learner
+from hsi_torch.models.optimizers import AdamW
 from hsi_torch.nn.soft_bhc import SoftBHC
 
 
@@ -34,7 +35,7 @@ class NetworkLearner(Learner):
 
     def optimizer(self, schedule: Any) -> torch.optim.Optimizer:
         rate, decay = self.hparams["learning_rate"], self.hparams["weight_decay"]
-        return torch.optim.AdamW(self.parameters(), rate, weight_decay=decay)
+        return AdamW(self.parameters(), rate, weight_decay=decay)
 
     def anneal(self, optimizer: torch.optim.Optimizer, progress: float) -> None:
         for tree in self.trees:

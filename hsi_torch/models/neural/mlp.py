@@ -16,6 +16,7 @@ from hsi_torch.features.transform import Projection, Transform
 from hsi_torch.models.gradient_training import GradientClassifier, Schedule
 from hsi_torch.models.legacy import format_1
 from hsi_torch.models.neural.levenberg_marquardt import LevenbergMarquardt
+from hsi_torch.models.optimizers import AdamW
 from hsi_torch.nn.dense import checked_widths, propagate
 from hsi_torch.nn.mlp_ensemble import ACTIVATIONS, MLPEnsemble
 from hsi_torch.samples.resampling import bootstrap
@@ -158,9 +159,7 @@ class MLP(GradientClassifier):
     def optimizer(self, schedule: Schedule) -> torch.optim.Optimizer:
         parameters = self.layers.tensors()
         if self.solver == "adam":
-            return torch.optim.AdamW(
-                parameters, betas=(0.9, 0.99), weight_decay=self.weight_decay, fused=True
-            )
+            return AdamW(parameters, betas=(0.9, 0.99), weight_decay=self.weight_decay, fused=True)
         x, index, weights = schedule.train
         return LevenbergMarquardt(parameters, self._errors, (x, index), weights)
 

@@ -10,6 +10,7 @@ from torch.nn import functional
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.scale import Scale
 from hsi_torch.models.gradient_training import GradientClassifier, Schedule
+from hsi_torch.models.optimizers import Adam
 from hsi_torch.nn.dense import DenseStack, checked_widths, propagate
 from hsi_torch.samples.sample import Sample
 
@@ -75,7 +76,7 @@ class ThresholdNetwork(GradientClassifier):
         return functional.cross_entropy(scores.flatten(0, 1), index.repeat(self.starts))
 
     def optimizer(self, schedule: Schedule) -> torch.optim.Optimizer:
-        return torch.optim.Adam(self.parameters(), fused=True)
+        return Adam(self.parameters(), fused=True)
 
     def anneal(self, optimizer: torch.optim.Optimizer, progress: float) -> None:
         self._gain = _LAST_GAIN**progress
