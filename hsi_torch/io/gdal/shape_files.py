@@ -2,7 +2,7 @@
 
 import shutil
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from hsi_torch.core.imports import quick_imports
 from hsi_torch.errors import InputError
 from hsi_torch.io.atomic import atomic_file, check_replaceable
+from hsi_torch.io.gdal.geojson import add_features
 from hsi_torch.io.grid import Grid
 
-# Shapes on the ground, and the values of each field. Masked ones are left empty.
+# Shapes on the ground as WKB, and the values of each field. Masked ones are left empty.
 Batch = tuple[np.ndarray, Mapping[str, np.ndarray]]
 
 DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile"}
@@ -24,6 +26,7 @@ _SIDE_FILES = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx"),
     ".csv": (".prj",),
 }
+_GATHERED_BYTES, _BYTES_A_ROW = 2**27, 120
 
 
 def check_shape_path(
@@ -57,35 +60,67 @@ def write_shapes(
     Args:
         style: QML for QGIS. Only a GeoPackage can hold it: a file beside it would be the raster's.
     """
-    import shapely
-
-    crs, moved = grid.crs if grid.transform else None, None
+    crs, move = grid.crs if grid.transform else None, None
     if path.suffix == ".geojson" and crs and not crs.to_epsg(confidence_threshold=100):
         from pyproj import Transformer
 
         # GeoJSON can name a CRS only by its code.
-        moved = Transformer.from_crs(crs, 4326, always_xy=True).transform
+        move = Transformer.from_crs(crs, 4326, always_xy=True).transform
     layer = {
         "layer": None if path.suffix == ".shp" else path.stem,
         "geometry_type": kind,
-        "crs": "EPSG:4326" if moved else crs and crs.to_wkt(),
+        "crs": "EPSG:4326" if move else crs and crs.to_wkt(),
         # The GDAL of an older QGIS warns of a later version.
         "dataset_options": {"VERSION": "1.2"} if path.suffix == ".gpkg" else None,
     }
     # pyogrio takes some signs in a path for those of a URL, so it gets a plain one.
     with replacing(path) as staged, TemporaryDirectory() as folder:
         plain = Path(folder, f"shapes{path.suffix}")
-        for shapes, fields in batches:
-            placed = shapely.transform(shapes, moved, interleaved=False) if moved else shapes
-            _write(plain, path, shapely.to_wkb(placed), fields, append=plain.exists(), **layer)
+        if path.suffix == ".geojson":
+            _write(plain, path, np.empty(0, object), {}, **layer)
+            add_features(plain, ((_moved(shapes, move), fields) for shapes, fields in batches))
+        else:
+            for shapes, fields in _gathered(batches):
+                _write(plain, path, shapes, fields, append=plain.exists(), **layer)
         if style and path.suffix == ".gpkg":
             _write(plain, path, None, _style_row(path.stem, style), layer="layer_styles")
         for file in Path(folder).iterdir():
             shutil.move(file, staged.with_suffix(file.suffix))
 
 
+def _moved(shapes: np.ndarray, move: Any) -> np.ndarray:
+    if move is None:
+        return shapes
+    import shapely
+
+    return shapely.to_wkb(shapely.transform(shapely.from_wkb(shapes), move, interleaved=False))
+
+
+def _gathered(batches: Iterable[Batch]) -> Iterator[Batch]:
+    """Join small batches. GDAL indexes a new layer all at once, and what is appended one by one."""
+    held: list[Batch] = []
+    size = 0
+    for batch in batches:
+        held.append(batch)
+        size += sum(map(len, batch[0])) + _BYTES_A_ROW * len(batch[0])
+        if size > _GATHERED_BYTES:
+            yield joined(held)
+            held, size = [], 0
+    if held:
+        yield joined(held)
+
+
+def joined(batches: Sequence[Batch]) -> Batch:
+    """Return one batch of all the shapes of one or more."""
+    if len(batches) == 1:
+        return batches[0]
+    shapes, fields = zip(*batches, strict=True)
+    return np.concatenate(shapes), {n: np.concatenate([f[n] for f in fields]) for n in fields[0]}
+
+
 def _write(plain: Path, path: Path, shapes: Any, fields: Mapping[str, Any], **options: Any) -> None:
-    import pyogrio
+    with quick_imports():
+        import pyogrio
 
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -30,7 +30,7 @@ def write_points(
     check_points_path(path, inputs, overwrite)
     x, y = centres(grid, rows, cols)
     if path.suffix != ".csv":
-        return write_shapes(path, grid, "Point", [(np.asarray(shapely.points(x, y)), fields)])
+        return write_shapes(path, grid, "Point", [(shapely.to_wkb(shapely.points(x, y)), fields)])
     with replacing(path) as staged:
         _write_csv(staged, x, y, fields, grid.crs.to_wkt() if grid.crs and grid.transform else None)
 
