@@ -2,6 +2,7 @@
 
 from torch import Tensor
 
+from hsi_torch.core.sums import group_sums
 from hsi_torch.errors import check_choice, check_number
 from hsi_torch.features.binning import band_units
 from hsi_torch.features.transform import Projection
@@ -71,8 +72,7 @@ class Fisher(Projection):
 
 def class_means(x: Tensor, sample: Sample) -> Tensor:
     """Return the mean of each class, `(C, F)`, for some features of the sample's pixels."""
-    sums = x.new_zeros(len(sample.classes), x.shape[1]).index_add_(0, sample.index, x)
-    return sums / sample.counts[:, None]
+    return group_sums(x, sample.index, len(sample.classes)) / sample.counts[:, None]
 
 
 def _covariances(x: Tensor, sample: Sample) -> tuple[Tensor, Tensor]:

@@ -31,4 +31,5 @@ class Select(Transform):
         self.numbers = sample.index.new_tensor(self.bands)
 
     def _transform(self, x: Tensor) -> Tensor:
-        return x.index_select(-1, self.numbers)
+        # The latter is quicker, but a GPU adds up its gradient in no fixed order.
+        return x[..., self.numbers] if x.requires_grad else x.index_select(-1, self.numbers)

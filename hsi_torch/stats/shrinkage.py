@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from hsi_torch.core.sums import group_sums
 from hsi_torch.errors import check_number
 from hsi_torch.stats.covariance import CovarianceEstimator, spherical, variances
 from hsi_torch.stats.moments import Classed, Moments
@@ -58,7 +59,7 @@ class LedoitWolf(CovarianceEstimator):
         counts = moments.counts
         own = moments.scatter / counts[:, None, None]
         lengths = (sample.x - moments.means[sample.index]).square().sum(1)
-        fourth = torch.zeros_like(counts).index_add(0, sample.index, lengths.square())
+        fourth = group_sums(lengths.square(), sample.index, len(counts))
         noise = (fourth / counts - own.square().sum((1, 2))) / counts
         spread = (own - spherical(own)).square().sum((1, 2))
         intensity = (noise / spread).nan_to_num(0).clamp(0, 1)

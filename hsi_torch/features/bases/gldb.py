@@ -10,6 +10,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
+from hsi_torch.core.sums import running_sums
 from hsi_torch.errors import check_number
 from hsi_torch.features.band_merging import least_correlations
 from hsi_torch.features.bases.basis import Basis, class_covariances
@@ -97,8 +98,9 @@ class BottomUpGLDB(_GLDB):
 
 def mean_log_odds(moments: Moments, covariances: Tensor) -> Tensor:
     """Return Σₖ πₖ Σⱼ KL(k ‖ j) for the mean of bands p to q, at `[p, q]` of `(B, B)`."""
-    sums = (moments.means - moments.mean)[:, None].expand_as(covariances).triu().cumsum(-1)
-    spread = (covariances.triu() + covariances.triu(1)).cumsum(-1).flip(-2).cumsum(-2).flip(-2)
+    sums = running_sums((moments.means - moments.mean)[:, None].expand_as(covariances).triu(), -1)
+    spread = running_sums(covariances.triu() + covariances.triu(1), -1)
+    spread = running_sums(spread.flip(-2), -2).flip(-2)
     shares, scores = moments.counts / moments.counts.sum(), torch.zeros_like(spread[0])
     for rival, rival_spread in zip(sums, spread, strict=True):
         ratio = spread / rival_spread

@@ -5,6 +5,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
+from hsi_torch.core.sums import running_sums
 from hsi_torch.errors import check_number
 from hsi_torch.features.bases.basis import Basis, class_covariances
 from hsi_torch.samples.sample import Sample
@@ -45,7 +46,7 @@ class SPCT(Basis):
 
     def _leading(self, covariance: Tensor) -> Tensor:
         spectrum, directions = torch.linalg.eigh(covariance)
-        short = spectrum.flip(0).cumsum(0) < self.variance * spectrum.sum()
+        short = running_sums(spectrum.flip(0), 0) < self.variance * spectrum.sum()
         return directions.flip(1)[:, : int(short.sum()) + 1]
 
 

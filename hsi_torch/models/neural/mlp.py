@@ -8,6 +8,7 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.nn.functional import nll_loss
 
 from hsi_torch.core.part import Spec, build
 from hsi_torch.errors import InputError, check_choice, check_number
@@ -151,7 +152,8 @@ class MLP(GradientClassifier):
         x, index, weights = held_out
         if self.solver == "adam":
             scores = self.layers.by_member(x)
-            losses = -scores.gather(2, index[:, None].expand(len(scores), -1, 1))[..., 0]
+            losses = nll_loss(scores.flatten(0, 1), index.repeat(len(scores)), reduction="none")
+            losses = losses.view(len(scores), -1)
         else:
             losses = self._errors(self.layers.tensors(), x, index).square().sum(-1)
         return (losses * weights.T).mean(1)

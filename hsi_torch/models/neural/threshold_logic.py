@@ -121,7 +121,7 @@ class ThresholdNetwork(GradientClassifier):
             return _per_class(sums)[0].to(x.dtype)
         # The zeros carry NaN pixels through.
         zeros = 0 * x.sum(1, keepdim=True).expand(-1, len(self.classes))
-        return zeros.scatter_add(1, self._decide(x)[:, None], torch.full_like(zeros, _CERTAINTY))
+        return zeros + torch.zeros_like(zeros).scatter(1, self._decide(x)[:, None], _CERTAINTY)
 
     def _decide(self, x: Tensor) -> Tensor:
         return _hard_answers(self.layers.tensors(), x)[0]

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from hsi_torch.core.sums import group_sums
 from hsi_torch.samples.thinning import thin
 
 _A_CLASS = 8
@@ -21,7 +22,7 @@ def place_landmarks(x: Tensor, index: Tensor) -> Tensor:
     for _ in range(_ROUNDS):
         nearest = _excess(x, landmarks).masked_fill(foreign, torch.inf).argmin(1)
         members = nearest.bincount(minlength=len(first))[:, None]
-        sums = torch.zeros_like(landmarks).index_add(0, nearest, x)
+        sums = group_sums(x, nearest, len(first))
         landmarks = torch.where(members > 0, sums / members, landmarks)
     return landmarks
 

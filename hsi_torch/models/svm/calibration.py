@@ -20,8 +20,9 @@ def fit_slope(margins: Tensor, pixels: Tensor) -> float:
         margins: y·f(x) from machines that did not train on x, `(M,)`.
         pixels: The number of each one's pixel, `(M,)`.
     """
+    margins, pixels = margins.cpu(), pixels.cpu()  # a GPU would add them in no fixed order
     typical = margins.abs().mean().clamp(min=1e-6)
-    slopes = torch.logspace(-2, 4, 49, base=2, device=margins.device)  # for a typical margin
+    slopes = torch.logspace(-2, 4, 49, base=2)  # for a typical margin
     odds_against = ((margins / typical).float()[:, None] * -slopes).clamp_(-50, 50).exp_()
     totals = odds_against.new_zeros(int(pixels.max()) + 1, len(slopes))
     losses = totals.index_add_(0, pixels, odds_against).log1p().sum(0)

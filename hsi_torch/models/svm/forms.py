@@ -49,7 +49,7 @@ class KernelForm:
         y, ones = whitened.unbind(-1)
         biases = (y * ones).sum(1, keepdim=True) / ones.square().sum(1, keepdim=True)
         beta = _solve(factor.mT, (y - biases * ones)[..., None], upper=True)[..., 0] * present
-        weights = torch.zeros_like(targets).scatter_add_(1, chosen, beta)
+        weights = beta.gather(1, (active.cumsum(1) - 1).clamp_(min=0)) * active
         return Machines(weights, biases, (beta[:, None] @ rows)[:, 0] + biases)
 
     def inner(self, first: Machines, second: Machines) -> Tensor:

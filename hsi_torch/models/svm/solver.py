@@ -9,6 +9,7 @@ Newton method for fast solution of large scale linear SVMs").
 import torch
 from torch import Tensor
 
+from hsi_torch.core.sums import running_sums
 from hsi_torch.errors import warn
 from hsi_torch.models.svm.batches import by_size
 from hsi_torch.models.svm.forms import Form, Machines
@@ -91,7 +92,7 @@ def _step_length(form: Form, old: Machines, new: Machines, y: Tensor, ridge: Ten
 
     def running(start: Tensor, terms: Tensor) -> Tensor:
         start = ridge * start + (terms * inside).sum(1, keepdim=True)
-        return torch.cat([start, (terms * entering).gather(1, order)], 1).cumsum(1)
+        return running_sums(torch.cat([start, (terms * entering).gather(1, order)], 1), 1)
 
     a = running(form.inner(old, change), -slack * fall)
     b = running(form.inner(change, change), fall * fall)

@@ -105,7 +105,7 @@ class BatchedPlan(CheckedPlan):
         for panel in self.panels[1:]:
             if not len(places):
                 break
-            scores.index_add_(0, places, _squares(panel.float(), y, places))
+            scores[places] += _squares(panel.float(), y, places)
             self.products += panel[0].numel() * len(places)
             if limits is not None:
                 places = places[scores.take(places) <= limits.take(places)]

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from hsi_torch.core.sums import running_sums
 from hsi_torch.models.gaussian.staged.work import Work
 
 _CHECKS = 12  # of a partial sum: after every term, up to the paper's 12 bands
@@ -59,7 +60,7 @@ def with_pair_sums(x: Tensor, work: Work) -> Tensor:
     """Return pixels padded to an even number of bands, above the running sums of ξ."""
     x = pad(x, (0, 0, 0, len(x) % 2))
     work.multiplications += x.numel() // 2
-    return torch.cat([x, (x[::2] * x[1::2]).cumsum(0)])
+    return torch.cat([x, running_sums(x[::2] * x[1::2], 0)])
 
 
 def sum_of_squares(x: Tensor, work: Work) -> Tensor:
