@@ -11,7 +11,7 @@ import hsi_torch as hsi
 from hsi_torch.errors import NotFittedError
 from hsi_torch.samples.sample import Sample
 from tests.low_precision import LOWERINGS, all_lowered
-from tests.simulated_gpu import GPU, SimulatedGpu
+from tests.simulated_gpu import GPU, HOST, SimulatedGpu
 from tests.synthetic import CODES, spectra
 
 TRAIN, TEST = spectra(), spectra(25, seed=1)
@@ -25,6 +25,22 @@ def answers(model, x):
 
 def assert_identical(found, expected):
     torch.testing.assert_close(found, expected, atol=0, rtol=0, equal_nan=True)
+
+
+def devices(module):
+    """The specs of `FittedParts` are text, which no device computes with."""
+    tensors = (*module.named_parameters(), *module.named_buffers())
+    return {tensor.device for name, tensor in tensors if not name.endswith("specs")}
+
+
+def assert_loads_where_it_was_put(part):
+    """Inside a `SimulatedGpu`, of a part that was fitted on it."""
+    there = part.state_dict()
+    here = {name: tensor.cpu() for name, tensor in there.items()}
+    for moved, state, ends in ((GPU, here, GPU), (HOST, there, HOST), (None, there, GPU)):
+        fresh = part.clone() if moved is None else part.clone().to(moved)
+        fresh.load_state_dict(state)
+        assert devices(fresh) == {ends} or (moved is None and devices(fresh) == {HOST})
 
 
 class PrecisionContract:
@@ -161,8 +177,9 @@ class ClassifierContract(PrecisionContract):
 
     @pytest.mark.slow
     def test_fits_and_predicts_on_a_simulated_gpu(self, unfitted):
-        with SimulatedGpu():
-            model = unfitted.clone().fit(torch.tensor(TRAIN[0], device=GPU), TRAIN[1])
+        with SimulatedGpu(), torch.device(GPU):
+            model = unfitted.clone().to(GPU).fit(*TRAIN)
+            assert_loads_where_it_was_put(model)
             for x in (TEST[0], TEST[0].round().astype(np.uint16)):
                 assert model(x).device == model.log_posteriors(x).device == GPU
                 assert (model.predict(x).cpu().numpy() == TEST[1]).mean() >= 0.9

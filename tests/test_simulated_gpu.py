@@ -3,18 +3,24 @@
 import numpy as np
 import pytest
 import torch
+from torch.nn.functional import pad
 
 import hsi_torch as hsi
 from hsi_torch.core.configs import choices
 from hsi_torch.core.registry import class_named, locations
 from hsi_torch.features.transform import Transform
 from hsi_torch.stats.covariance import CovarianceEstimator
+from tests.contract import assert_loads_where_it_was_put, devices
 from tests.simulated_gpu import GPU, SimulatedGpu
 from tests.synthetic import scene
 
 
 def kinds(role):
     return [kind for kind in locations() if issubclass(class_named(kind), role)]
+
+
+def backward(x, function):
+    function(x.clone().requires_grad_()).sum().backward()
 
 
 STEPS = sorted(set(kinds(Transform)) - {"select", "views", "frozen", "encoder"})
@@ -43,6 +49,15 @@ SETTINGS = [
         (lambda x: x.long() @ x.long(), "no .*matmul"),
         (lambda x: torch.cat(2 * [x.to(torch.uint16)]), "uint16"),
         (lambda x: x.uniform_(generator=torch.Generator()), "generator"),
+        (lambda x: x.index_add_(0, x.long(), x.clone()), "index_add is not deterministic"),
+        (lambda x: x.scatter_add(0, x.long(), x), "not deterministic"),
+        (lambda x: x.scatter(0, x.long(), x), "not deterministic"),
+        (lambda x: x.scatter_reduce(0, x.long(), x, "sum"), "not deterministic"),
+        (lambda x: x.long().bincount(x), "not deterministic"),
+        (lambda x: x.cumsum(0), "not deterministic"),
+        (lambda x: backward(x, lambda w: w.gather(0, x.long())), "scatter_add is not determ"),
+        (lambda x: backward(x, lambda w: w.index_select(0, x.long())), "index_add is not determ"),
+        (lambda x: backward(x, lambda w: pad(w[None], (1, 1), "reflect")), "not deterministic"),
     ],
 )
 def test_the_simulation_refuses_what_cuda_does(mistake, message):
@@ -61,8 +76,10 @@ def test_a_scene_is_fitted_and_mapped(settings, tmp_path):
     cube[..., 2] = 7
     labels = truth.copy()
     labels[::2], labels[:, ::3], labels[:, 1::3] = 0, 0, 0
-    with SimulatedGpu():
-        model = hsi.fit_scene(hsi.make_model(*settings), cube, labels, device=GPU)
+    with SimulatedGpu(), torch.device(GPU):
+        model = hsi.fit_scene(hsi.make_model(*settings).to(GPU), cube, labels)
+        assert devices(model) == {GPU}
+        assert_loads_where_it_was_put(model)
         hsi.save(model, tmp_path / "model.safetensors")
         loaded = hsi.load(tmp_path / "model.safetensors")
         expected = loaded.predict(cube)

@@ -30,6 +30,10 @@ def _one_message() -> Iterator[None]:
     except (InputError, OSError) as error:  # the latter names its file and its cause
         print(f"Error: {error}", file=sys.stderr)
         raise SystemExit(1) from None
+    except MemoryError:
+        remedy = "Close other programs, lower memory_mb, or train on fewer pixels or bands."
+        print(f"Error: The computer ran out of memory. {remedy}", file=sys.stderr)
+        raise SystemExit(1) from None
     except UnicodeEncodeError as error:  # not from printing: GDAL takes only names in UTF-8
         remedy = "Set PYTHONUTF8=1, or rename it in plain letters."
         print(f"Error: This locale cannot spell {error.object[:300]}. {remedy}", file=sys.stderr)

@@ -52,14 +52,15 @@ def predict(config: Config) -> None:
     config |= {key: _switch_or_path(config[key]) for key in _BESIDE}
     check_number("sieve", config["sieve"], least=0, whole=True)
 
-    from hsi_torch.inference.devices import choose_device
+    from hsi_torch.core.hardware import choose_device
+    from hsi_torch.inference.devices import on_device
     from hsi_torch.inference.ranks import join_ranks
     from hsi_torch.io.model_file import find_model, load
     from hsi_torch.models.novelty.confidence import check_novelty, check_unknown
 
     config["model"] = find_model(config["model"])
     config["device"] = choose_device(config["device"])  # once, and not for each cube of a folder
-    model = load(config["model"], config["trust"]).to(config["device"])
+    model = on_device(load(config["model"], config["trust"]), config["device"])
     check_unknown(config["unknown"], model)
     if config["novelty"]:
         check_novelty(model)

@@ -9,6 +9,7 @@ from pathlib import Path
 import torch
 from torch import nn
 
+from hsi_torch.core.hardware import out_of_memory
 from hsi_torch.errors import InputError
 
 _LIBRARIES = tuple(f"{p}{os.sep}" for p in (Path(torch.__file__).parent, Path(__file__).parents[1]))
@@ -19,9 +20,9 @@ def explained(doing: str, remedy: str) -> Iterator[None]:
     """Turn an error in the block into one that says what was being done, and at which line."""
     try:
         yield
-    except (InputError, MemoryError, torch.OutOfMemoryError):
-        raise
     except Exception as error:
+        if isinstance(error, InputError | MemoryError) or out_of_memory(error):
+            raise
         first = error.__cause__ or error  # torch's exporter puts pages of advice around it
         frames = traceback.extract_tb(first.__traceback__)
         own = [frame for frame in frames if not frame.filename.startswith(_LIBRARIES)]
@@ -35,9 +36,9 @@ def refusing(failure: str, remedy: str) -> Iterator[None]:
     """Turn any error of a module that is being tried on some input into a refusal of it."""
     try:
         yield
-    except InputError:
-        raise
     except Exception as error:  # a user's module may fail in any way
+        if isinstance(error, InputError | MemoryError) or out_of_memory(error):
+            raise
         raise InputError(f"{failure}: {str(error).rstrip('.')}. {remedy}") from error
 
 

@@ -11,12 +11,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import is_dataclass, replace
 from functools import wraps
+from itertools import chain
 from typing import Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.default_device import defaulting_to
 from hsi_torch.core.instances import arguments_of
 from hsi_torch.core.lists import listed
 from hsi_torch.core.modules import (
@@ -29,7 +31,13 @@ from hsi_torch.core.modules import (
     undescribed,
     vetted,
 )
-from hsi_torch.core.precision import FullPrecision, check_unrounded
+from hsi_torch.core.pixels import as_pixels
+from hsi_torch.core.precision import (
+    FullPrecision,
+    check_unrounded,
+    destination,
+    in_full_precision,
+)
 from hsi_torch.core.registry import name_of
 from hsi_torch.core.trust import place_of, reading_stored
 from hsi_torch.errors import InputError, suggest
@@ -37,6 +45,7 @@ from hsi_torch.errors import InputError, suggest
 Spec = str | Mapping[str, Any]
 P = TypeVar("P", bound="Part")
 
+_CPU = torch.device("cpu")
 _GIVEN_PIXELS = ("_fit", "_transform", "_scores", "_decide")
 
 
@@ -54,6 +63,7 @@ class Part(FullPrecision):
     """
 
     adopts_modules_as: ClassVar[str | None] = None
+    _moved_to: torch.device | None = None  # before a fit, there is no tensor to tell it
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -122,14 +132,54 @@ class Part(FullPrecision):
     def _make_layers(self, stored: Mapping[str, Tensor]) -> None:
         """Make the layers that these tensors, which are about to be loaded, belong to."""
 
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        device = destination(fn, _own_device(self) or _CPU)
+        super()._apply(fn, recurse)
+        self._moved_to = device
+        return self
+
+    def _needs_float64(self) -> bool:
+        return True  # if not yet, then once it is fitted
+
+    @in_full_precision
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
         self._upgrade(state_dict, prefix)
-        self._make_layers({key.removeprefix(prefix): t for key, t in state_dict.items()})
+        stored = {key.removeprefix(prefix): t for key, t in state_dict.items()}
+        away = [t.device for t in stored.values() if isinstance(t, Tensor) and not t.is_cpu]
+        device = _own_device(self) or _off_cpu(self) or (away[0] if away else _CPU)
+        self._make_layers(stored)
         _take_shapes(self, state_dict, prefix)
         for name, child in self.named_children():
             if isinstance(child, FullPrecision):
                 _take_layer_shapes(child, state_dict, f"{prefix}{name}.")
+        if away or device != _CPU:
+            self.to(device)  # with all that has just been made
         super()._load_from_state_dict(state_dict, prefix, *args)
+
+
+def device_of(module: nn.Module) -> torch.device:
+    """Return the device that a part is on, or was moved to before it had any tensor."""
+    return _off_cpu(module) or _CPU
+
+
+def beside(part: Part, x: Any) -> Any:
+    """Return training pixels on the part's GPU, if it is on one and they are not."""
+    device = device_of(part)
+    if device.type == "cpu" or (isinstance(x, Tensor) and not x.is_cpu):
+        return x
+    return as_pixels(x).to(device)
+
+
+def _own_device(module: nn.Module) -> torch.device | None:
+    tensors = chain(module.buffers(recurse=False), module.parameters(recurse=False))
+    return next((tensor.device for tensor in tensors), getattr(module, "_moved_to", None))
+
+
+def _off_cpu(module: nn.Module) -> torch.device | None:
+    """What has no device of its own, such as a new pipeline, follows the modules in it."""
+    if own := _own_device(module):
+        return None if own.type == "cpu" else own
+    return next(filter(None, map(_off_cpu, module.children())), None)
 
 
 def _on_a_copy(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -142,7 +192,9 @@ def _on_a_copy(method: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(method)
     def wrapped(self: Any, *given: Any, **named: Any) -> Any:
-        return method(self, *map(copied, given), **named)
+        pixels = getattr(given[0], "x", given[0]) if given else None
+        with defaulting_to(getattr(pixels, "device", _CPU)):
+            return method(self, *map(copied, given), **named)
 
     return wrapped
 
@@ -182,16 +234,17 @@ class FittedParts(nn.ModuleList):
         parts = list(parts)
         super().__init__(parts)
         text = json.dumps([part.spec() for part in parts]).encode()
-        self.register_buffer("specs", torch.tensor(list(text), dtype=torch.uint8))
+        self.register_buffer("specs", torch.tensor(list(text), dtype=torch.uint8, device=_CPU))
 
+    @in_full_precision
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
         stored = state_dict.get(prefix + "specs")
         if stored is not None and stored.tolist() != self.specs.tolist():
             with reading_stored():
                 parts = [build(spec, Part) for spec in vetted(json.loads(bytes(stored.tolist())))]
             self._modules.clear()
-            self.extend(parts)
-            self.specs = stored.clone()
+            self.extend(part.to(self.specs.device) for part in parts)
+            self.specs = stored.to(self.specs.device, copy=True)
         super()._load_from_state_dict(state_dict, prefix, *args)
 
 

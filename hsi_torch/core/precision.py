@@ -2,18 +2,23 @@
 
 Spectra differ in their third or fourth digit, and whitening magnifies what is lost there. With the
 8 bits of bfloat16, or the 11 of float16 and TF32, labels change.
+
+The same guard stands around every model and workflow, so it also keeps out torch's default device
+and cuDNN's choice of algorithms, and gives a lack of memory its remedy.
 """
 
 import functools
 import inspect
 import threading
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, Self, TypeVar, cast
 
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.default_device import has_default_device, without_default_device
+from hsi_torch.core.hardware import check_float64, has_float64, out_of_memory
 from hsi_torch.core.pixels import as_float
 from hsi_torch.errors import InputError
 
@@ -21,6 +26,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _DEVICES = ("cpu", "cuda")
 _PRODUCTS = [getattr(torch.backends, name).matmul for name in ("mkldnn", "cuda")]
+_CPU_LAYERS, _GPU_LAYERS = (
+    [getattr(getattr(torch.backends, name), kind) for kind in ("conv", "rnn")]
+    for name in ("mkldnn", "cudnn")
+)
+_CUDNN: Any = torch.backends.cudnn
 
 
 def in_full_precision(function: F) -> F:
@@ -48,6 +58,11 @@ def never_narrowing(convert: Callable[[Tensor], Tensor]) -> Callable[[Tensor], T
     return converted
 
 
+def destination(convert: Callable[[Tensor], Tensor], device: torch.device) -> torch.device:
+    """Return the device to which a conversion takes a tensor that is on `device`."""
+    return convert(torch.empty(0, dtype=torch.uint8, device=device)).device
+
+
 def check_unrounded(tensors: Mapping[str, Tensor | None]) -> None:
     """Refuse a model's tensors if something has rounded them to fewer than 32 bits."""
     for name, tensor in tensors.items():
@@ -70,7 +85,13 @@ class FullPrecision(nn.Module):
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
         # Every conversion comes through here, also one of a module that holds this one.
+        device = destination(fn, torch.device("cpu"))
+        if not has_float64(device) and self._needs_float64():
+            check_float64(device, "Keep this module on the CPU, and give it its input there.")
         return super()._apply(never_narrowing(fn), recurse)
+
+    def _needs_float64(self) -> bool:
+        return any(t.dtype == torch.float64 for t in (*self.parameters(), *self.buffers()))
 
 
 class _Switches:
@@ -85,8 +106,12 @@ class _Switches:
 
     def __enter__(self) -> None:
         with self._lock:
-            if _products_are_reduced():
+            if _products_are_reduced() or _switches_disagree():
                 self._undo.callback(_restore_products, *_suspend_products())
+            if _are_reduced(_CPU_LAYERS):
+                self._undo.callback(_restore, _CPU_LAYERS, _suspend(_CPU_LAYERS))
+            if _CUDNN.is_available() and not self.threads:
+                _steady_cudnn(self._undo)
             if (dtype := torch.get_default_dtype()).itemsize < 4:
                 self._undo.callback(torch.set_default_dtype, dtype)
                 torch.set_default_dtype(torch.float32)
@@ -103,10 +128,18 @@ _SWITCHES = _Switches()
 
 
 def _eager(function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
-    if threading.get_ident() in _SWITCHES.threads:  # an outer call has seen to everything
+    if has_default_device():
+        with without_default_device():
+            return _eager(function, args, kwargs)
+    if threading.get_ident() in _SWITCHES.threads:  # an outer call has seen to everything else
         return function(*args, **kwargs)
-    with _SWITCHES:
-        return _without_autocast(function, args, kwargs)
+    try:
+        with _SWITCHES:
+            return _without_autocast(function, args, kwargs)
+    except RuntimeError as error:
+        if plain := out_of_memory(error):
+            raise plain from error
+        raise
 
 
 def _compiled(function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
@@ -132,8 +165,20 @@ def _without_autocast(function: Callable[..., Any], args: Any, kwargs: Any) -> A
     return function(*args, **kwargs)
 
 
+def _are_reduced(backends: list[Any]) -> bool:
+    return any(backend.fp32_precision in ("tf32", "bf16") for backend in backends)
+
+
 def _products_are_reduced() -> bool:
-    return any(backend.fp32_precision in ("tf32", "bf16") for backend in _PRODUCTS)
+    return _are_reduced(_PRODUCTS)
+
+
+def _switches_disagree() -> bool:
+    """After a mix of torch's older and newer switches, whoever asks for the older gets an error."""
+    try:
+        return torch.get_float32_matmul_precision() != "highest"
+    except RuntimeError:
+        return True
 
 
 def _graph_would_round() -> bool:
@@ -147,9 +192,7 @@ _graph_would_round._dynamo_marked_constant = True  # type: ignore[attr-defined]
 
 def _suspend_products() -> tuple[str, list[str]]:
     """Return torch's older overall setting, and those of the backends, which must agree with it."""
-    each = [backend.fp32_precision for backend in _PRODUCTS]
-    for backend in _PRODUCTS:
-        backend.fp32_precision = "ieee"  # torch will not tell the overall one while they disagree
+    each = _suspend(_PRODUCTS)  # torch will not tell the overall one while they disagree
     overall = torch.get_float32_matmul_precision()
     torch.set_float32_matmul_precision("highest")
     return overall, each
@@ -157,7 +200,30 @@ def _suspend_products() -> tuple[str, list[str]]:
 
 def _restore_products(overall: str, each: list[str]) -> None:
     torch.set_float32_matmul_precision(overall)
-    for backend, setting in zip(_PRODUCTS, each, strict=True):
+    _restore(_PRODUCTS, each)
+
+
+def _steady_cudnn(undo: ExitStack) -> None:
+    """Unless it is told not to, cuDNN convolves in TF32, and adds in any order."""
+    for name, value in (("deterministic", True), ("benchmark", False)):
+        undo.callback(setattr, _CUDNN, name, getattr(_CUDNN, name))
+        setattr(_CUDNN, name, value)
+    undo.callback(_restore, _GPU_LAYERS, _suspend(_GPU_LAYERS, "tf32"))
+    with suppress(RuntimeError):  # torch tells its older switch only if it agrees, and so is on
+        undo.callback(setattr, _CUDNN, "allow_tf32", _CUDNN.allow_tf32)
+    _CUDNN.allow_tf32 = False
+    _suspend(_GPU_LAYERS)
+
+
+def _suspend(backends: list[Any], meanwhile: str = "ieee") -> list[str]:
+    each = [backend.fp32_precision for backend in backends]
+    for backend in backends:
+        backend.fp32_precision = meanwhile
+    return each
+
+
+def _restore(backends: list[Any], each: list[str]) -> None:
+    for backend, setting in zip(backends, each, strict=True):
         backend.fp32_precision = "none"  # a setting that was inherited must go on being so
         if backend.fp32_precision != setting:
             backend.fp32_precision = setting

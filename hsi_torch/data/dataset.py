@@ -14,6 +14,7 @@ from torch.utils.data import Dataset
 from hsi_torch.core.configs import choices
 from hsi_torch.core.part import Spec
 from hsi_torch.core.pixels import as_pixels
+from hsi_torch.core.precision import in_full_precision
 from hsi_torch.core.progress import silence
 from hsi_torch.data.inputs import Inputs
 from hsi_torch.data.sources import read_scenes
@@ -47,6 +48,7 @@ class SceneDataset(Dataset[tuple[Tensor, Tensor]]):
         test_labels: A fixed test set. It is not among the items: `split` returns it.
     """
 
+    @in_full_precision
     def __init__(
         self,
         cube: CubeSource,
@@ -90,6 +92,7 @@ class SceneDataset(Dataset[tuple[Tensor, Tensor]]):
     def __getitem__(self, item: int) -> tuple[Tensor, Tensor]:
         return self.__getitems__([item])[0]
 
+    @in_full_precision
     def __getitems__(self, items: Sequence[int]) -> list[tuple[Tensor, Tensor]]:
         """Return a batch of items. A `DataLoader` asks so, and patches are cut together."""
         x, index = self._x[list(items)], self._index[list(items)]
@@ -97,6 +100,7 @@ class SceneDataset(Dataset[tuple[Tensor, Tensor]]):
             zip(self._patches.cut(x).contiguous() if self._patches else x, index, strict=True)
         )
 
+    @in_full_precision
     def split(
         self,
         *shares: float,
@@ -149,6 +153,7 @@ class SceneDataset(Dataset[tuple[Tensor, Tensor]]):
             inputs = Inputs.fitted(self._data.sample(train), steps, self.inputs.patch)
         return [copy(self)._hold(pixels, inputs) for pixels in (train, *held)]
 
+    @in_full_precision
     def classifier(self, network: nn.Module) -> Classifier:
         """Return a copy of a network that was trained on these items, to map with or to save."""
         return self.inputs.before(network)

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from hsi_torch.core.part import Spec
+from hsi_torch.core.hardware import choose_device
+from hsi_torch.core.part import Spec, device_of
+from hsi_torch.core.precision import in_full_precision
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.data.sources import read_scenes
 from hsi_torch.io.cubes import CubeSource
@@ -14,6 +16,7 @@ from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.pipeline import Pipeline, as_pipeline, make_model
 
 
+@in_full_precision
 def fit_scene(
     model: Classifier | Spec,
     cube: CubeSource,
@@ -22,7 +25,7 @@ def fit_scene(
     label_column: str | None = None,
     label_layer: str | Sequence[str] | None = None,
     label_zero: str | None = None,
-    device: torch.device | str = "cpu",
+    device: torch.device | str | None = None,
 ) -> Pipeline:
     """Fit a model to the labelled pixels of a cube, giving MNF and spatial steps their scene.
 
@@ -38,11 +41,17 @@ def fit_scene(
         label_layer: The layers to take of a vector file that has several.
         label_zero: `class` or `unlabelled`: what 0 is in an array or raster. By default it is a
             class only where a mask or another nodata value marks the unlabelled pixels.
+        device: `cpu`, `cuda`, one such as `cuda:1`, or `auto` for a GPU if one works. By default
+            the device that the model is on.
 
     Returns:
         The model, inside a pipeline if it was not one, so that it takes the cube's pixels with
         their bad bands.
     """
+    if device is None:
+        device = device_of(model) if isinstance(model, torch.nn.Module) else "cpu"
+    else:
+        device = choose_device(device)
     data = labelled_scene(cube, labels, column=label_column, layer=label_layer, zero=label_zero)
     pipeline = as_pipeline(make_model(model) if isinstance(model, str) else model)
     sample = data.sample(data.weighted(np.arange(len(data.x))), device)

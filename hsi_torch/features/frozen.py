@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from hsi_torch.core.calling import at_least_float32, dtype_of, refusing, seeded
+from hsi_torch.core.default_device import defaulting_to
 from hsi_torch.core.instances import arguments_of
 from hsi_torch.core.modules import SpecOf, build_module, described, module_spec
 from hsi_torch.core.pixels import has_data
@@ -98,7 +99,8 @@ class Frozen(Transform):
     def _run(self, x: Tensor) -> Tensor:
         """Call the module in its own dtype."""
         dtype = dtype_of(self.network, torch.float32)
-        found = self.network(x.to(dtype, copy=True))  # it may work in place
+        with defaulting_to(x.device):
+            found = self.network(x.to(dtype, copy=True))  # it may work in place
         if not isinstance(found, Tensor):
             raise InputError(
                 f"{type(self.network).__name__} must return one tensor, not a "

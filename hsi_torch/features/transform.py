@@ -5,7 +5,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from hsi_torch.core.part import Part
+from hsi_torch.core.part import Part, beside
 from hsi_torch.core.pixels import as_float, as_pixels, check_bands
 from hsi_torch.errors import NotFittedError
 from hsi_torch.samples.sample import Sample
@@ -42,7 +42,7 @@ class Transform(Part):
     def fit(self, x: Any, y: Any = None) -> Self:
         """Fit to pixels `(N, B)` and, if the transform uses them, their class codes."""
         codes = torch.zeros(len(x), dtype=torch.long) if y is None else y
-        return self.fit_sample(complete_pixels(Sample.of(x, codes)))
+        return self.fit_sample(complete_pixels(Sample.of(beside(self, x), codes)))
 
     def fit_sample(self, sample: Sample) -> Self:
         """Fit to a sample with no missing values."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hsi_torch.core.limits import check_memory
+from hsi_torch.core.precision import in_full_precision
 from hsi_torch.inference.adaptation.checks import check_values
 from hsi_torch.inference.adaptation.opening import open_for
 from hsi_torch.inference.mask import Mask, open_mask
@@ -120,6 +121,7 @@ class Mapper:
         if sharing_ranks().leads:
             check_values(self.model, self.cube, sample, masked=wanted is not None)
 
+    @in_full_precision
     def classify(self, layers: Collection[str], store: Store, wanted: Mask | None) -> np.ndarray:
         """Do so inside a mask that is open, and return a sample of the pixels, unchecked."""
         down, across = self.window or (slice(0, size) for size in self.cube.shape[:2])

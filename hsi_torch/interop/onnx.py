@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from hsi_torch.core.calling import explained
 from hsi_torch.core.extras import require
+from hsi_torch.core.precision import in_full_precision
 from hsi_torch.errors import InputError, warn
 from hsi_torch.features.spatial.step import SpatialTransform
 from hsi_torch.io.atomic import atomic_file
@@ -19,6 +20,7 @@ from hsi_torch.models.networks.network import Network
 from hsi_torch.models.pipeline import Pipeline
 
 
+@in_full_precision
 def export_onnx(model: Classifier, path: str | Path) -> None:
     """Write a fitted model as one ONNX file that runs without torch.
 

@@ -8,6 +8,7 @@ import torch
 
 from hsi_torch.bands.frames import frame_profile
 from hsi_torch.core.extras import require
+from hsi_torch.core.hardware import choose_device
 from hsi_torch.core.part import Spec, build
 from hsi_torch.errors import InputError
 from hsi_torch.interop.settings import described, flattened, with_setting
@@ -28,7 +29,7 @@ class SklearnClassifier(ClassifierMixin, BaseEstimator):
 
     Args:
         model: A name that `hsi-train model=` takes, a spec, or a classifier, which is cloned.
-        device: Where to fit and predict.
+        device: Where to fit and predict: `cpu`, `cuda`, one such as `cuda:1`, or `auto`.
 
     Attributes:
         model_: The fitted classifier. Its codes are the labels if those are integers, and
@@ -70,7 +71,7 @@ class SklearnClassifier(ClassifierMixin, BaseEstimator):
         if groups is not None:
             groups = np.unique(groups, return_inverse=True)[1]
         self.model_ = model.fit(
-            torch.tensor(X.copy(), device=self.device), y if whole else index, groups
+            torch.tensor(X.copy(), device=choose_device(self.device)), y if whole else index, groups
         )
         self.model_.profile = replace(
             self.model_.profile, names=headings.names, wavelengths=headings.wavelengths

@@ -20,7 +20,7 @@ from hsi_torch.core.legend import Legend
 from hsi_torch.core.limits import MAX_BANDS, MAX_CLASSES
 from hsi_torch.core.modules import check_described, named_in, vetted
 from hsi_torch.core.part import build
-from hsi_torch.core.precision import check_unrounded
+from hsi_torch.core.precision import check_unrounded, in_full_precision
 from hsi_torch.core.profile import BandProfile
 from hsi_torch.core.registry import home_of, is_registered
 from hsi_torch.core.trust import (
@@ -43,6 +43,7 @@ _KEY = "hsi_torch"
 _SCENE = "scene_profile/"  # No name in a `state_dict` has a slash.
 
 
+@in_full_precision
 def save(model: Classifier, path: str | os.PathLike[str]) -> None:
     """Write a fitted model to one file, which appears only when it is whole."""
     if not isinstance(model, Classifier):
@@ -92,6 +93,7 @@ def check_savable(model: Classifier) -> dict[str, Any]:
     return stored
 
 
+@in_full_precision
 def load(path: str | os.PathLike[str], trust: Trust = ()) -> Classifier:
     """Read a model onto the CPU. It takes pixels as the training cube held them.
 

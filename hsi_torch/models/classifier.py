@@ -11,6 +11,7 @@ from hsi_torch.bands.bands import Bands
 from hsi_torch.bands.frames import frame_profile, in_order
 from hsi_torch.bands.scene_profile import SceneProfile
 from hsi_torch.core.legend import Legend
+from hsi_torch.core.part import beside
 from hsi_torch.core.pixels import as_float, as_pixels, check_bands, has_data
 from hsi_torch.core.profile import BandProfile
 from hsi_torch.errors import NotFittedError
@@ -84,7 +85,7 @@ class Classifier(Method):
             )
 
     def fit(self, x: Any, y: Any, groups: Any = None) -> Self:
-        """Fit to pixels `(N, B)` and their classes `(N,)`, on the device of `x`.
+        """Fit to pixels `(N, B)` and their classes `(N,)`, on a GPU if `x` or the model is on one.
 
         Classes are whole numbers, or text: that is numbered from 1, and named in `legend`.
 
@@ -92,7 +93,8 @@ class Classifier(Method):
             groups: The field or polygon of each pixel. A model that cross-validates keeps each
                 group on one side.
         """
-        return self.fit_sample(self._admit(Sample.of(x, y, groups, profile=frame_profile(x))))
+        sample = Sample.of(beside(self, x), y, groups, profile=frame_profile(x))
+        return self.fit_sample(self._admit(sample))
 
     def fit_sample(self, sample: Sample) -> Self:
         """Fit to a sample that has been screened. Composites fit their members by this."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hsi_torch.core.precision import in_full_precision
 from hsi_torch.evaluation.confusion import Confusion, ratio
 from hsi_torch.evaluation.metrics import HEADLINES, Metrics, measure
 from hsi_torch.evaluation.results import Results
@@ -21,6 +22,7 @@ _MOST_PRINTED = 30  # classes in a confusion matrix with its counts
 _MOST_LISTED = 12
 
 
+@in_full_precision
 def write_results(
     results: Results, folder: str | os.PathLike[str], metrics: Metrics | None = None
 ) -> Metrics:
@@ -33,6 +35,7 @@ def write_results(
     return metrics
 
 
+@in_full_precision
 def report_html(results: Results, metrics: Metrics) -> str:
     """Return the report as one page that needs no other file."""
     import yaml

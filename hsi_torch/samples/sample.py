@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from hsi_torch.core.class_names import encode_classes
+from hsi_torch.core.hardware import check_float64
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.limits import MAX_BANDS, MAX_CLASSES
 from hsi_torch.core.pixels import as_codes, as_pixels
@@ -61,6 +62,7 @@ class Sample:
                 groups = groups if np.shape(groups) != present.shape else as_codes(groups)[present]
             context = {"legend": legend} | context
         pixels, codes = as_pixels(x).detach(), as_codes(y)
+        check_float64(pixels.device, "Move the pixels to the CPU with .cpu().")
         if pixels.ndim != 2 or codes.shape != pixels.shape[:1]:
             raise InputError(
                 f"Expected pixels of shape (N, bands) and N class codes, but got shapes "

@@ -1,16 +1,25 @@
 """The data module for a user's own `Trainer`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import torch
 from lightning import LightningDataModule
 from torch import Tensor
-from torch.utils.data import DataLoader
+from torch.utils.data import DataLoader, RandomSampler
 
+from hsi_torch.core.precision import in_full_precision
 from hsi_torch.data.dataset import SceneDataset
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.io.cubes import CubeSource
+
+
+class _Shuffled(RandomSampler):
+    """Torch's own sampler fails where CUDA is the default device."""
+
+    @in_full_precision
+    def __iter__(self) -> Iterator[int]:
+        return iter(list(super().__iter__()))
 
 
 class SceneDataModule(LightningDataModule):
@@ -79,7 +88,8 @@ class SceneDataModule(LightningDataModule):
     def train_dataloader(self) -> DataLoader[Any]:
         # Batch normalisation refuses a batch of one.
         lone = len(self.train_dataset) % self.batch_size == 1
-        return self._loader(self.train_dataset, shuffle=True, drop_last=lone)
+        sampler = _Shuffled(self.train_dataset)
+        return self._loader(self.train_dataset, sampler=sampler, drop_last=lone)
 
     def val_dataloader(self) -> Any:
         return self._loader(self.val_dataset) if len(self.val_dataset) else []

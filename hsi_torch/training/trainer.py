@@ -18,6 +18,7 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.strategies import DDPStrategy
 
 from hsi_torch.core.display import is_narrated
+from hsi_torch.core.hardware import choose_accelerator
 from hsi_torch.errors import InputError, check_choice, suggest, warn
 from hsi_torch.training.callbacks import Progress
 
@@ -41,12 +42,10 @@ def make_trainer(
 ) -> Trainer:
     """Return a trainer. Any key of `config` is passed on to Lightning."""
     settings = dict(config)
-    gpu = torch.cuda.is_available()
-    if settings.get("accelerator", "auto") == "auto":
-        # Lightning would also pick Apple's MPS, which has no float64.
-        settings["accelerator"] = "gpu" if gpu else "cpu"
-    elif settings["accelerator"] in ("gpu", "cuda") and not gpu:
-        raise InputError("Torch sees no CUDA device. Use trainer=cpu, or install torch with CUDA.")
+    settings["accelerator"] = choose_accelerator(settings, "trainer=cpu")
+    if settings["accelerator"] == "cpu" and config.get("accelerator") != "cpu":
+        listed = isinstance(settings.get("devices"), list)  # the numbers of GPUs
+        settings |= {"devices": 1} if listed else {}
     if settings.get("devices") == "all":
         settings["devices"] = -1 if settings["accelerator"] != "cpu" else 2
     if settings.get("strategy") == "ddp":

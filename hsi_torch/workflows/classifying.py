@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from copy import deepcopy
 from typing import Any
 
+from hsi_torch.core.precision import in_full_precision
 from hsi_torch.core.trust import Trust
 from hsi_torch.errors import check_choice
 from hsi_torch.inference.adaptation.checks import check_model
@@ -21,6 +22,7 @@ from hsi_torch.workflows.notices import relaying_warnings
 from hsi_torch.workflows.run import Run
 
 
+@in_full_precision
 def classify(
     model: Any,
     image: CubeSource,

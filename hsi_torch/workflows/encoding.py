@@ -9,14 +9,15 @@ import torch
 from torch import Tensor
 
 from hsi_torch.bands.bands import mostly_present
+from hsi_torch.core.hardware import choose_device
 from hsi_torch.core.limits import check_memory
 from hsi_torch.core.pixels import has_data
+from hsi_torch.core.precision import in_full_precision
 from hsi_torch.data.imagery import EncodedCube
 from hsi_torch.data.sites import Sites
 from hsi_torch.data.sources import check_arrays
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.encoder import SceneEncoder
-from hsi_torch.inference.devices import choose_device
 from hsi_torch.inference.mapping import Mapper
 from hsi_torch.inference.tiles import Window
 from hsi_torch.io.cubes import CubeSource, open_cube
@@ -34,6 +35,7 @@ from hsi_torch.workflows.notices import relaying_warnings
 _CENTRE_PIXELS = 1024
 
 
+@in_full_precision
 def encode(
     image: CubeSource,
     *,
@@ -82,6 +84,7 @@ def encode(
 class EncodedScene(EncodedCube):
     """What `encode` returns. It assumes that the image's pixels do not change while it is used."""
 
+    @in_full_precision
     def preview(
         self,
         labels: Any,
@@ -122,6 +125,7 @@ class EncodedScene(EncodedCube):
                 layers.compute("class")
         return Map(layers)
 
+    @in_full_precision
     def features(self, window: tuple[slice, slice] | None = None) -> Tensor:
         """Return the encoder's output, `(h, w, F)`, with NaN where there is no data.
 

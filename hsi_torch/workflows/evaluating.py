@@ -8,6 +8,7 @@ from typing import Any
 from hsi_torch.core.configs import Config, request
 from hsi_torch.core.extras import is_instance
 from hsi_torch.core.lists import listed
+from hsi_torch.core.precision import in_full_precision
 from hsi_torch.core.trust import Trust, trusted_names
 from hsi_torch.errors import InputError
 from hsi_torch.evaluation import Results
@@ -82,6 +83,7 @@ def evaluate(
     return evaluate_as_configured(config)
 
 
+@in_full_precision
 def evaluate_as_configured(config: Config) -> Evaluation:
     """Do what `conf/evaluate.yaml` describes, and save the report if it names a folder."""
     check_request(config)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hsi_torch.bands.bands import Bands
+from hsi_torch.core.hardware import choose_accelerator
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.profile import BandProfile
 from hsi_torch.data.labelled import LabelledData
@@ -30,12 +31,12 @@ from hsi_torch.workflows.classifying import fitted_model
 
 def evaluate_model(config: Mapping[str, Any]) -> Results:
     """Test the model of `conf/evaluate.yaml` on every label of its image or table."""
+    trainer = {"accelerator": choose_accelerator(config, "accelerator=cpu"), "devices": 1}
     model = deepcopy(fitted_model(config["model"], config["trust"])).cpu()
     data, pixels = (_scene if config["table"] is None else _table)(model, config)
     check_shared_classes(data.sites.codes, model.classes.tolist(), data.legend, "the model")
     data = data.screened(model.band_mask)
     check_values(model, pixels, data.x, masked=True)
-    trainer = {"accelerator": config["accelerator"], "devices": 1}
     trial = score_model(model, data, np.arange(len(data.x)), trainer)
     return Results(
         Path(data.name).name,

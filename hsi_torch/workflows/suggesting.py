@@ -15,6 +15,7 @@ from hsi_torch.active_learning.uncertainty import UncertaintySampler
 from hsi_torch.core.configs import Config, request
 from hsi_torch.core.display import showing_progress
 from hsi_torch.core.legend import Legend
+from hsi_torch.core.precision import in_full_precision
 from hsi_torch.core.progress import silence
 from hsi_torch.core.trust import Trust
 from hsi_torch.errors import InputError, warn
@@ -92,6 +93,7 @@ def suggest(
     return suggest_as_configured(config | {"out": out, "overwrite": overwrite})
 
 
+@in_full_precision
 def suggest_as_configured(config: Config) -> Points:
     """Do what `conf/suggest.yaml` describes, and save the points if it names a file."""
     config = checked_request(config)

@@ -12,6 +12,7 @@ from hsi_torch.core.display import is_first_rank, say
 from hsi_torch.core.imports import quick_imports
 from hsi_torch.core.modules import outline
 from hsi_torch.core.part import Part, build, build_all
+from hsi_torch.core.precision import in_full_precision
 from hsi_torch.core.trust import import_trusted
 from hsi_torch.data.labelled import LabelledData
 from hsi_torch.data.sources import load_data
@@ -104,6 +105,7 @@ def train(
     return train_as_configured(config_of([image, labels, *typed], test_labels) | objects)
 
 
+@in_full_precision
 def train_as_configured(config: Config) -> Run:
     """Do the run that `conf/train.yaml` describes, and save it if it names a folder."""
     check_config(config)

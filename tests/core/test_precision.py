@@ -2,7 +2,9 @@
 
 import copy
 import threading
+from contextlib import suppress
 from functools import cache
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from hsi_torch.io.model_file import pack, unpack
 from hsi_torch.models.auto import fused
 from tests.contract import TEST, TRAIN, PrecisionContract, assert_identical
 from tests.low_precision import LOWERINGS, all_lowered, matmul_precision, reset_products
+from tests.simulated_gpu import machine_with_gpu
 from tests.synthetic import scene
 
 CUBE, TRUTH = scene(27, 27, noise=4)
@@ -114,6 +117,70 @@ def test_each_switch_is_off_inside_and_back_after_an_error(owner, switch, value)
             assert switches() == ["ieee"] * 3, "the others must still inherit it"
     finally:
         reset_products()
+
+
+_CUDNN = torch.backends.cudnn
+SWITCHES = {
+    "all": (torch.backends, "fp32_precision", "tf32"),
+    "none": (torch.backends, "fp32_precision", "ieee"),
+    "older cuda": (torch.backends.cuda.matmul, "allow_tf32", True),
+    "cuda": (torch.backends.cuda.matmul, "fp32_precision", "tf32"),
+    "not cuda": (torch.backends.cuda.matmul, "fp32_precision", "ieee"),
+    "cpu": (torch.backends.mkldnn.matmul, "fp32_precision", "bf16"),
+    "cpu convolutions": (torch.backends.mkldnn.conv, "fp32_precision", "bf16"),
+    "older cudnn": (_CUDNN, "allow_tf32", False),
+    "convolutions": (_CUDNN.conv, "fp32_precision", "ieee"),
+    "timed convolutions": (_CUDNN, "benchmark", True),
+}
+
+
+@pytest.fixture
+def set_switches(monkeypatch):
+    def reset():
+        reset_products()
+        _CUDNN.allow_tf32, _CUDNN.benchmark = True, False
+        torch.backends.mkldnn.conv.fp32_precision = "none"
+
+    def set_them(names):
+        reset()
+        for name in names:
+            setattr(*SWITCHES[name])
+
+    monkeypatch.setattr(_CUDNN, "is_available", lambda: True)
+    yield set_them
+    reset()
+
+
+def readings():
+    found = {}
+    for name, (owner, switch, _) in SWITCHES.items():
+        with suppress(RuntimeError):  # torch tells no older switch that a newer one contradicts
+            found[name] = getattr(owner, switch)
+    return found | {"deterministic": _CUDNN.deterministic}
+
+
+def test_any_two_switches_are_off_and_readable_inside_and_back_after(set_switches):
+    for names in permutations(SWITCHES, 2):
+        set_switches(names)
+        before, inside = readings(), in_full_precision(readings)()
+        assert readings() == before, names
+        assert in_full_precision(torch.get_float32_matmul_precision)() == "highest"
+        assert inside.pop("deterministic")
+        assert inside.keys() == SWITCHES.keys()
+        assert {inside[name] for name in inside.keys() - {"all", "none"}} <= {"ieee", "none", False}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("names", [["cuda"], ["all", "cpu"], ["older cuda", "not cuda"]], ids=str)
+def test_lightning_starts_on_a_gpu_whatever_the_switches(set_switches, names):
+    from lightning.fabric.accelerators.cuda import _check_cuda_matmul_precision
+
+    cube, truth = scene()
+    model = hsi.fit_scene("gaussian", cube, truth)
+    set_switches(names)
+    _check_cuda_matmul_precision.cache_clear()  # it asks for the older switch, once
+    with machine_with_gpu():
+        assert hsi.evaluate(model, truth, image=cube).metrics["overall_accuracy"] > 0.9
 
 
 def test_a_thread_that_leaves_does_not_expose_one_that_stays():

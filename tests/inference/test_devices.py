@@ -8,18 +8,11 @@ import hsi_torch as hsi
 from hsi_torch.cli import predict
 from hsi_torch.errors import InputError, InputWarning
 from hsi_torch.inference.tile_model import TileModel
-from tests.simulated_gpu import GPU, HOST, SimulatedGpu, machine_with_gpu
+from tests.simulated_gpu import GPU, HOST, OldCard, machine_with_gpu
 from tests.synthetic import scene
 
 CUBE, TRUTH = scene(noise=2)
 LABELS = np.where(np.arange(len(TRUTH))[:, None] % 3, 0, TRUTH)
-
-
-class OldCard(SimulatedGpu):
-    def __torch_function__(self, func, types, args=(), kwargs=None):
-        if "cuda" in str((kwargs or {}).get("device")):
-            raise torch.AcceleratorError("CUDA error: no kernel image is available\nFor debugging")
-        return super().__torch_function__(func, types, args, kwargs)
 
 
 @pytest.fixture

@@ -10,9 +10,10 @@ from torch.nn.functional import nll_loss
 
 import hsi_torch as hsi
 from hsi_torch import nn
-from tests.contract import assert_identical
+from hsi_torch.errors import InputError
+from tests.contract import assert_identical, devices
 from tests.low_precision import LOWERINGS, matmul_precision
-from tests.simulated_gpu import GPU, SimulatedGpu
+from tests.simulated_gpu import GPU, HOST, SimulatedGpu, SimulatedMps
 from tests.synthetic import spectra
 
 FEATURES, CLASSES = 8, 4
@@ -110,8 +111,24 @@ class LayerContract:
 
     @pytest.mark.slow
     def test_works_on_a_simulated_gpu(self, layer, x):
-        with SimulatedGpu():
-            assert layer.to(GPU)(x.to(GPU)).device == GPU
+        state = copy.deepcopy(layer.state_dict())
+        with SimulatedGpu(), torch.device(GPU):
+            layer.to(GPU).load_state_dict(state)
+            assert devices(layer) <= {GPU}
+            assert layer(x.to(GPU)).device == GPU
+            scores = layer(x.to(GPU).requires_grad_())
+            if scores.requires_grad:
+                scores.sum().backward()  # in a fixed order
+
+    def test_works_on_a_simulated_mps_or_says_why_not(self, layer, x):
+        expected = layer(x)
+        with SimulatedMps():
+            if any(t.dtype == torch.float64 for t in (*layer.parameters(), *layer.buffers())):
+                with pytest.raises(InputError, match="MPS has no float64"):
+                    layer.to("mps")
+                assert devices(layer) == {HOST}
+            else:
+                torch.testing.assert_close(layer.to("mps")(x.to("mps")).cpu(), expected)
 
     @pytest.mark.slow
     def test_compiles_to_one_graph(self, layer, x):

@@ -30,7 +30,7 @@ class Pool(Classifier):
         if len(members) != len(weights):
             raise InputError(f"A pool got {len(members)} members and {len(weights)} weights.")
         self.members: Any = FittedParts(build(member, Classifier) for member in members)
-        self.register_buffer("weights", torch.tensor(weights, dtype=torch.float64))
+        self.register_buffer("weights", torch.tensor(weights, dtype=torch.float64, device="cpu"))
 
     @property
     def scratch(self) -> int:

@@ -9,6 +9,7 @@ from torch import Tensor
 from torch.nn.functional import nll_loss
 
 from hsi_torch.core.part import Spec, build
+from hsi_torch.core.precision import in_full_precision
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.models.gradient_training import GradientClassifier, Schedule
 from hsi_torch.models.hierarchy.builder import TreeBuilder
@@ -39,6 +40,7 @@ class SoftTree(GradientClassifier, TreeClassifier):
 
     _upgrade = staticmethod(format_1.soft_tree)
 
+    @in_full_precision  # so that its layer is not made on a default device
     def __init__(
         self,
         builder: TreeBuilder | Spec | Sequence[Any] = "learned",

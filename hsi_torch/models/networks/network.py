@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from hsi_torch.core.calling import at_least_float32, dtype_of, explained, seeded
+from hsi_torch.core.default_device import defaulting_to
 from hsi_torch.core.modules import SpecOf, build_module, described, maker_of
 from hsi_torch.core.part import Spec, build_all
 from hsi_torch.core.pixels import as_float, has_data
@@ -257,7 +258,8 @@ class Network(GradientClassifier, NetworkLearner):
         name, given = type(self.network).__name__, ", ".join(["N", *map(str, x.shape[1:])])
         remedy = "It must take what it is given: pixels (N, F), or with patch=P, (N, F, P, P)."
         dtype = dtype_of(self.network, x.dtype)
-        with explained(f"Calling {name} on input of shape ({given})", remedy):
+        doing = f"Calling {name} on input of shape ({given})"
+        with explained(doing, remedy), defaulting_to(x.device):
             scores = self.network(self._laid_out(x.to(dtype, copy=True)))  # it may work in place
         check_scores(scores, len(self.classes), x)
         return scores.to(x.dtype)
