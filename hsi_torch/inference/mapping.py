@@ -16,7 +16,7 @@ from hsi_torch.inference.ranks import sharing_ranks
 from hsi_torch.inference.stream import classify_tiles
 from hsi_torch.inference.tile_classifier import Classified, TileClassifier
 from hsi_torch.inference.tile_model import TileModel
-from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB, Window, plan_tiles
+from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB, Window, plan_tiles, waiting_bytes
 from hsi_torch.io.cubes import Cube, CubeSource
 from hsi_torch.io.cubes.views import WindowView
 from hsi_torch.io.grid import Grid
@@ -132,4 +132,4 @@ class Mapper:
         def stored(result: Classified) -> None:
             store(within(result.tile.rows, down), within(result.tile.cols, across), result.layers)
 
-        return classify_tiles(worker, tiles, stored)
+        return classify_tiles(worker, tiles, stored, waiting_bytes(self.memory_mb))

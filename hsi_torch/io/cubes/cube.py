@@ -13,6 +13,7 @@ import numpy as np
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.limits import MAX_BANDS
 from hsi_torch.errors import InputError
+from hsi_torch.io.cubes.boxes import Window
 from hsi_torch.io.cubes.indexing import take
 from hsi_torch.io.cubes.missing import ZeroFill, also_missing, find_missing
 from hsi_torch.io.grid import Grid
@@ -20,6 +21,8 @@ from hsi_torch.io.paths import cause_of, is_remote
 
 # Pixels `(..., B)` as stored, and which of their values are missing, if any is.
 Loaded = tuple[np.ndarray, np.ndarray | None]
+# Cubes that are stored in blocks, each with some of its windows.
+Files = list[tuple["Cube", Sequence[Window]]]
 
 _DAMAGED = "The file may be damaged; copy it again."
 _NOT_SENT = "they did not arrive whole. Check the connection and the file, and try again."
@@ -141,6 +144,10 @@ class Cube(ABC):
         """Decide now whether zeros are fill, so that no later read needs more than its window."""
         for fill in self._zero_fills:
             fill.settle(self)
+
+    def files(self, windows: Sequence[Window] = ()) -> Files:
+        """Return the cubes under this one that are stored in blocks, and these windows in each."""
+        return []
 
     def _instruments(self) -> list[tuple[np.ndarray, bool]]:
         """Return the sets of bands that share a footprint, and whether each declares a nodata."""

@@ -1,8 +1,8 @@
 """GeoTIFF, VRT and every other raster that GDAL reads."""
 
-import math
 import os
 import re
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from rasterio.windows import Window
 from hsi_torch.errors import InputError
 from hsi_torch.io.cubes.alpha import find_alpha
 from hsi_torch.io.cubes.bands import set_names, set_wavelengths, unless_all
-from hsi_torch.io.cubes.cube import Cube
+from hsi_torch.io.cubes.blocks import PIECE_BYTES, BlockCube
 from hsi_torch.io.cubes.handle import Handle
 from hsi_torch.io.cubes.indexing import take
 from hsi_torch.io.cubes.missing import also_missing, find_missing
@@ -22,7 +22,7 @@ from hsi_torch.io.cubes.rasterio_dataset import RasterioDataset
 from hsi_torch.io.gdal.datasets import dataset_grid, open_dataset, small_cache
 from hsi_torch.io.gdal.legend import read_legend
 from hsi_torch.io.grid import Grid
-from hsi_torch.io.paths import Address, describe_source, without_secrets
+from hsi_torch.io.paths import Address, describe_source, is_remote, without_secrets
 
 _THREADED_VALUES = 2**26
 _IMPORTED_BY = os.getpid()
@@ -36,7 +36,7 @@ _WAVELENGTH_TAGS = {
 }
 
 
-class GdalCube(Cube):
+class GdalCube(BlockCube):
     """A raster read through rasterio, with its nodata values and its mask or alpha band."""
 
     def __init__(self, source: Path | Address | RasterioDataset) -> None:
@@ -57,7 +57,7 @@ class GdalCube(Cube):
             beside = [path for file in dataset.files[1:] for path in describe_source(file)[1]]
             paths = list(dict.fromkeys([*paths, *beside]))
             super().__init__(name, paths, shape, np.result_type(*set(dataset.dtypes)))
-            self.driver, self.block = dataset.driver, dataset.block_shapes[0]
+            self.driver, (self.block, self.depth) = dataset.driver, _blocks(dataset)
             self.subdatasets = dataset.tags(ns="SUBDATASETS")
             self._dtypes, self._nodata = dataset.dtypes, dataset.nodatavals
             self.nodata = dataset.nodata
@@ -79,14 +79,21 @@ class GdalCube(Cube):
         with self._file.use() as dataset, small_cache(name=self.name):
             return dataset_grid(dataset)
 
-    def _window(self, rows: slice, cols: slice) -> np.ndarray:
-        window = Window.from_slices(rows, cols)
-        block_bytes = math.prod(self.block) * self.shape[2] * self.dtype.itemsize
-        with self._file.use() as dataset, small_cache(block_bytes, self.name):
+    def _decode(self, rows: slice, cols: slice, bands: slice) -> np.ndarray:
+        window, indexes = Window.from_slices(rows, cols), range(bands.start + 1, bands.stop + 1)
+        # Other drivers than GeoTIFF's decode a block again for each band that has left the cache.
+        spans = zip((rows, cols), self.block, strict=True)
+        down, across = (-(-span.stop // step) - span.start // step for span, step in spans)
+        block_bytes = self.block[0] * self.block[1] * self.pixel_bytes
+        cached = min(down * across * block_bytes, max(block_bytes, PIECE_BYTES))
+        cached *= self.driver != "GTiff" and self.shape[2] > 1
+        with self._file.use() as dataset, small_cache(cached, self.name):
             if len(set(self._dtypes)) == 1:
-                planes = dataset.read(window=window)
+                planes = dataset.read(list(indexes), window=window)
             else:
-                planes = np.stack([dataset.read(i, window=window) for i in dataset.indexes])
+                planes = np.stack(
+                    [dataset.read(i, window=window) for i in indexes], dtype=self.dtype
+                )
         return planes.transpose(1, 2, 0)
 
     def _missing(self, pixels: np.ndarray, rows: slice, cols: slice) -> np.ndarray | None:
@@ -124,6 +131,18 @@ class GdalCube(Cube):
                 set_wavelengths(self, centres, units or declared, widths)
                 break
         set_names(self, dataset.descriptions)
+
+
+def _blocks(dataset: Any) -> tuple[tuple[int, int], int]:
+    """Return the rows and columns that are stored together, and the bands that are so decoded."""
+    if dataset.driver == "VRT" and len(dataset.files) > 1 and not is_remote(dataset.files[1]):
+        # Its own blocks are made up. What has to be decoded are those of its files.
+        with suppress(OSError), open_dataset(Path(dataset.files[1])) as first:
+            if first.shape == dataset.shape and first.driver != "VRT":
+                block, depth = _blocks(first)
+                return block, 1 if depth == 1 else dataset.count
+    # Of a pixel-interleaved GeoTIFF, GDAL holds the last block, and takes further bands from that.
+    return dataset.block_shapes[0], 1 if dataset.driver == "GTiff" else dataset.count
 
 
 def _plain(tags: dict[str, str]) -> dict[str, str]:

@@ -1,15 +1,16 @@
 """A laboratory capture as reflectance: (capture − dark) / (white − dark)."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hsi_torch.errors import InputError
+from hsi_torch.io.cubes.boxes import Window
 from hsi_torch.io.cubes.converted import Converted
-from hsi_torch.io.cubes.cube import Cube
+from hsi_torch.io.cubes.cube import Cube, Files
 from hsi_torch.io.envi.files import distinct_rasters
 
 # Such as WHITEREF_leaf, darkReference or leaf_white_ref.
@@ -71,6 +72,10 @@ class Referenced(Converted):
         self._dark = _level(dark, capture) if dark else np.zeros((1, 1, capture.shape[2]))
         if white:
             self._check(white, capture)
+
+    def files(self, windows: Sequence[Window] = ()) -> Files:
+        frames = [level for level in (self._white, self._dark) if isinstance(level, Cube)]
+        return [file for cube in (self.source, *frames) for file in cube.files(windows)]
 
     def _convert(self, values: np.ndarray, rows: Any, cols: Any) -> np.ndarray:
         dark = self._at(self._dark, rows, cols)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hsi_torch.bands.bands import Bands, mostly_present
+from hsi_torch.io.cubes.blocks import keep_blocks
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.matching import bands_of
 from hsi_torch.samples.imagery import sample_windows
@@ -12,6 +13,7 @@ from hsi_torch.samples.imagery import sample_windows
 
 def sampled_windows(cube: Cube, among: int = 1) -> list[np.ndarray]:
     """Return those `(h, w, B)` of one among so many cubes, with NaN for what is missing."""
+    keep_blocks(cube, among=among)  # They lie in most of its blocks, which a map will need next.
     return [cube.read_float(*window) for window in sample_windows(cube.shape, among)]
 
 

@@ -12,7 +12,8 @@ from hsi_torch.core.wording import shared_name
 from hsi_torch.errors import InputError, warn
 from hsi_torch.io.cubes.aligning import align, as_drawn, coincide, pixel_side
 from hsi_torch.io.cubes.bands import set_names, unless_all
-from hsi_torch.io.cubes.cube import Cube, Loaded
+from hsi_torch.io.cubes.boxes import Window
+from hsi_torch.io.cubes.cube import Cube, Files, Loaded
 from hsi_torch.io.grid import Grid
 
 _FINER = 0.9  # Pixels that are about as large as the first raster's do not displace its grid.
@@ -46,6 +47,9 @@ class StackedCube(Cube):
         if all(str(part.nodata) == str(finest.nodata) for part in parts):
             self.nodata = finest.nodata
         set_names(self, _band_names(parts))
+
+    def files(self, windows: Sequence[Window] = ()) -> Files:
+        return [file for part, _ in self._parts for file in part.files(windows)]
 
     def _joined(self, attribute: str, default: float) -> np.ndarray:
         values = np.full(self.shape[2], default, np.float64)

@@ -1,11 +1,12 @@
 """Cubes that show another cube's pixels: some of its bands, or all on another grid."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from hsi_torch.io.cubes.cube import Cube, Loaded
+from hsi_torch.io.cubes.boxes import Window
+from hsi_torch.io.cubes.cube import Cube, Files, Loaded
 from hsi_torch.io.cubes.missing import also_missing
 from hsi_torch.io.grid import Grid
 
@@ -31,6 +32,15 @@ class View(Cube):
 
     def settle_zeros(self) -> None:
         self.source.settle_zeros()
+
+    def files(self, windows: Sequence[Window] = ()) -> Files:
+        if not self.source.files():
+            return []
+        return self.source.files([self._in_source(*window) for window in windows])
+
+    def _in_source(self, rows: slice, cols: slice) -> Window:
+        """Return the window of the source that one of the view's is made from."""
+        return rows, cols
 
     def _locate(self) -> Grid:
         return self._grid or self.source.grid
@@ -60,6 +70,9 @@ class WindowView(View):
         self._lines = range(rows.start, rows.stop), range(cols.start, cols.stop)
         self.block = 1, size.width
 
+    def _in_source(self, rows: slice, cols: slice) -> Window:
+        return _shifted(self._lines[0], rows), _shifted(self._lines[1], cols)
+
     def _load(self, rows: Any, cols: Any) -> Loaded:
         return self.source.load(*map(_shifted, self._lines, (rows, cols)))
 
@@ -83,12 +96,10 @@ class GridView(View):
         down, across = np.arange(self.shape[0])[rows], np.arange(self.shape[1])[cols]
         if isinstance(rows, slice) or isinstance(cols, slice):
             down = np.reshape(down, np.shape(down) + (1,) * np.ndim(across))
-        down, across = np.broadcast_arrays(*self._lookup(down, across))
-        height, width, bands = self.source.shape
-        inside = (down >= 0) & (down < height) & (across >= 0) & (across < width)
+        down, across, inside = self._looked_up(down, across)
         if inside.size and inside.all():
             return self._gather(down, across)
-        pixels = np.full((*inside.shape, bands), self._filler(), self.dtype)
+        pixels = np.full((*inside.shape, self.shape[2]), self._filler(), self.dtype)
         missing = None
         if inside.any():
             pixels[inside], gaps = self._gather(down[inside], across[inside])
@@ -96,6 +107,26 @@ class GridView(View):
                 missing = np.zeros(pixels.shape, bool)
                 missing[inside] = gaps
         return pixels, also_missing(pixels, missing, ~inside[..., None])
+
+    def _looked_up(self, rows: np.ndarray, cols: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the source's rows and columns, and which of those it has."""
+        down, across = np.broadcast_arrays(*self._lookup(rows, cols))
+        height, width, _ = self.source.shape
+        return down, across, (down >= 0) & (down < height) & (across >= 0) & (across < width)
+
+    def _in_source(self, rows: slice, cols: slice) -> Window:
+        down, across = np.arange(rows.start, rows.stop)[:, None], np.arange(cols.start, cols.stop)
+        if not (pixels := down.size * across.size):
+            return rows, cols
+        # A window's rim bounds it, unless the source ends inside it.
+        found = [self._looked_up(down[[0, -1]], across), self._looked_up(down, across[[0, -1]])]
+        if not all(inside.all() for _, _, inside in found):
+            found = [self._looked_up(down, across)]
+        down, across = (np.concatenate([each[n][each[2]] for each in found]) for n in (0, 1))
+        if not down.size or (np.ptp(down) + 1) * (np.ptp(across) + 1) > _SPARSE * pixels:
+            return slice(0, 0), slice(0, 0)
+        top, left, bottom, right = map(int, (down.min(), across.min(), down.max(), across.max()))
+        return slice(top, bottom + 1), slice(left, right + 1)
 
     def _gather(self, rows: np.ndarray, cols: np.ndarray) -> Loaded:
         top, left, bottom, right = rows.min(), cols.min(), rows.max() + 1, cols.max() + 1

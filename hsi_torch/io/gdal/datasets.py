@@ -1,12 +1,16 @@
 """The one door to rasterio's datasets, for readers and writers."""
 
+import os
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import rasterio
 from rasterio.crs import CRS
-from rasterio.env import get_gdal_config
+from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import NotGeoreferencedWarning
 
 from hsi_torch.io.grid import Grid
@@ -62,10 +66,39 @@ def _network_settings(name: str) -> dict[str, str]:
     return {key: value for key, value in settings.items() if get_gdal_config(key) is None}
 
 
-def small_cache(block_bytes: int = 0, name: str = "") -> Any:
-    """Return a context in which GDAL caches a few blocks, and not a twentieth of all memory.
+class _CacheLimit:
+    """GDAL has one cache for all threads, so only the last to leave may give back its size."""
+
+    def __init__(self) -> None:
+        self._lock, self._usual = threading.Lock(), 0
+        self._asked: list[int] = []
+        if hasattr(os, "register_at_fork"):  # another thread may hold the lock at that moment
+            os.register_at_fork(after_in_child=lambda: setattr(self, "_lock", threading.Lock()))
+
+    @contextmanager
+    def __call__(self, size: int) -> Iterator[None]:
+        with self._lock:
+            if not self._asked:
+                self._usual = get_gdal_config("GDAL_CACHEMAX")
+            self._asked.append(size)
+            set_gdal_config("GDAL_CACHEMAX", sum(self._asked))
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._asked.remove(size)
+                set_gdal_config("GDAL_CACHEMAX", sum(self._asked) or self._usual)
+
+
+_cache_limit = _CacheLimit()
+
+
+@contextmanager
+def small_cache(block_bytes: int = 0, name: str = "") -> Iterator[None]:
+    """Have GDAL cache a few blocks inside this context, and not a twentieth of all memory.
 
     Args:
         name: That of the dataset to be read, which may be remote.
     """
-    return rasterio.Env(GDAL_CACHEMAX=2**25 + block_bytes, **_network_settings(name))
+    with rasterio.Env(**_network_settings(name)), _cache_limit(2**25 + block_bytes):
+        yield

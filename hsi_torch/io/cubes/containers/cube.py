@@ -7,20 +7,20 @@ import numpy as np
 from hsi_torch.core.legend import Legend
 from hsi_torch.io.cubes.axes import Axes, arranged, cube_shape, find_axes
 from hsi_torch.io.cubes.bands import set_wavelengths, unless_all
+from hsi_torch.io.cubes.blocks import BlockCube
 from hsi_torch.io.cubes.containers.cf_grid import axis_role
 from hsi_torch.io.cubes.containers.container import Container, Variable, as_numbers
 from hsi_torch.io.cubes.containers.places import coordinate_sizes, stated_grid
 from hsi_torch.io.cubes.containers.products import Product
 from hsi_torch.io.cubes.containers.spectrum import describe_bands, wavelength_lists
 from hsi_torch.io.cubes.containers.values import Encoding, unpacked
-from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.indexing import take
 from hsi_torch.io.cubes.missing import also_missing
 from hsi_torch.io.cubes.reading import Reading
 from hsi_torch.io.grid import Grid
 
 
-class VariableCube(Cube):
+class VariableCube(BlockCube):
     """A variable, read window by window."""
 
     def __init__(self, file: Container, data: Variable, product: Product, reading: Reading) -> None:
@@ -30,6 +30,7 @@ class VariableCube(Cube):
         super().__init__(file.name, file.paths, cube_shape(data.shape, axes), encoding.dtype)
         if data.chunks:
             self.block = (data.chunks[axes[0]], data.chunks[axes[1]])
+            self.depth = data.chunks[axes[2]] if len(axes) == 3 else 1
         elif (axes[0] > axes[1]) != ("matlab_class" in data.attributes):
             self.block = (self.shape[0], 1)
         self.nodata = next(iter(encoding.fills), None)
@@ -57,9 +58,10 @@ class VariableCube(Cube):
         """Return the variable as it is stored, if it is a dask array and needs no other."""
         return self.file.chunked(self.data) if self._mask is None else None
 
-    def _window(self, rows: slice, cols: slice) -> np.ndarray:
+    def _decode(self, rows: slice, cols: slice, bands: slice) -> np.ndarray:
         key = [slice(None)] * len(self.data.shape)
-        key[self.axes[0]], key[self.axes[1]] = rows, cols
+        for axis, span in zip(self.axes, (rows, cols, bands), strict=False):
+            key[axis] = span
         pixels = self.file.read(self.data, tuple(key))
         return arranged(pixels, self.axes).astype(self.dtype, copy=False)
 

@@ -93,7 +93,8 @@ class Xarrays(Container):
     def _note(self, name: str, array: Any, attributes: Mapping[str, Any]) -> Variable:
         dimensions = tuple(map(str, array.dims))
         dtype = array.dtype if isinstance(array.dtype, np.dtype) else np.dtype(object)
-        stored = array.encoding.get("preferred_chunks") or {}
+        loaded = getattr(array.variable, "_in_memory", False)  # and so has left its file's chunks
+        stored = {} if loaded else array.encoding.get("preferred_chunks") or {}
         sizes = [stored.get(axis) or size for axis, size in array.sizes.items()]
         sizes = [max(np.max(size), 1) for size in array.chunks or sizes]
         chunks = tuple(map(int, sizes)) if stored or array.chunks else None
