@@ -2,15 +2,15 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from functools import partial
 
 import numpy as np
 
-from hsi_torch.io.cubes.boxes import Box, Window, box_of, in_blocks, overlap, pieces
+from hsi_torch.io.cubes.boxes import Box, Window, box_of, in_blocks, pieces, slices_of, without
 from hsi_torch.io.cubes.cube import Cube, Files
-from hsi_torch.io.cubes.decoded import Assembly, Decoded, Scratch, scratch_room
+from hsi_torch.io.cubes.decoded import Assembly, Decoded, Scratch, Take, scratch_room
 from hsi_torch.io.cubes.handle import Handle
 
 PIECE_BYTES = 2**25  # are decoded at once. A larger block goes by bands, if its file allows.
@@ -28,10 +28,12 @@ class BlockCube(Cube):
 
     Attributes:
         depth: The bands that are decoded together, or 0 if it has no blocks after all.
+        abreast: How many blocks of a row are decoded at once, each by a thread.
         keeps_sweeps: The blocks that a sweep decodes are kept too.
     """
 
     depth = 0
+    abreast = 1
     keeps_sweeps = False
     _kept: Handle[Decoded] | None = None
     _room = 0
@@ -53,51 +55,63 @@ class BlockCube(Cube):
             )
         self.keeps_sweeps |= sweeps and self._room >= math.prod(self.shape[:2]) * self.pixel_bytes
 
-    def assemble(
-        self, wanted: Assembly, decode: Callable[[Box], np.ndarray], most: int = PIECE_BYTES
-    ) -> np.ndarray:
-        """Complete a box from pieces of whole blocks, of about `most` bytes."""
-        unit = self._unit()
-        while wanted.lacking:
-            whole = in_blocks(wanted.lacking[0], unit, self.shape)
-            cut = (
-                [whole] if whole == wanted.box else pieces(whole, unit, most // self.dtype.itemsize)
-            )
-            for piece in cut:
-                if any(overlap(piece, box) for box in wanted.lacking):
-                    wanted.add(piece, decode(piece))
-        return wanted.pixels
+    def read_blocks(self, box: Box, take: Take, keep: bool = True, most: int = PIECE_BYTES) -> None:
+        """Pass all of a box to `take`, in pieces of about `most` bytes that may reach beyond it.
 
-    def fetch(self, box: Box, keep: bool = True) -> np.ndarray:
-        """Return a box from the blocks that are kept, and from the file. `keep` adds to those."""
+        Args:
+            keep: Add to the blocks that are kept, if any are.
+        """
         if self._kept is None:
-            return self._decode(*(slice(span.start, span.stop) for span in box))
+            return self._read_lacking([box], take, most)
         # Several files may share a scratch file, and with it the turn to use it.
         with self._scratch.use(), self._kept.use() as kept:
 
-            def decode(piece: Box) -> np.ndarray:
-                pixels = self._decode(*(slice(span.start, span.stop) for span in piece))
+            def decoded(piece: Box, pixels: np.ndarray) -> None:
                 if keep and pixels.nbytes <= self._room:
                     kept.shrink(self._room - pixels.nbytes)
                     kept.put(piece, pixels)
-                return pixels
+                take(piece, pixels)
 
-            kept.fill(wanted := Assembly(box))
-            return self.assemble(wanted, decode)
+            self._read_lacking(kept.give(box, take), decoded, most)
+
+    def fetch(self, box: Box) -> np.ndarray:
+        """Return a box, outside any sweep."""
+        if self._kept is None:
+            return self._decode(*slices_of(box))
+        self.read_blocks(box, (wanted := Assembly(box)).add)
+        return wanted.pixels
+
+    def whole_blocks(self, box: Box) -> Box:
+        """Return the box of all that is decoded along with this one."""
+        return in_blocks(box, self._unit(), self.shape)
 
     @abstractmethod
     def _decode(self, rows: slice, cols: slice, bands: slice) -> np.ndarray:
         """Return `(h, w, b)` pixels from the file."""
 
+    def _pieces(self, box: Box, most: int) -> Iterator[tuple[Box, np.ndarray]]:
+        """Decode a box of whole blocks, about `most` bytes at a time."""
+        rows, cols, bands = self._unit()
+        if rows * cols * self.pixel_bytes > PIECE_BYTES:
+            bands = self.depth
+        for piece in pieces(box, (rows, cols, bands), most // self.dtype.itemsize):
+            yield piece, self._decode(*slices_of(piece))
+
     def _window(self, rows: slice, cols: slice) -> np.ndarray:
         return (SWEPT.get() or {}).get(self, self.fetch)(box_of(rows, cols, self.shape[2]))
 
+    def _read_lacking(self, lacking: list[Box], take: Take, most: int) -> None:
+        while lacking:
+            whole = self.whole_blocks(lacking[0])
+            for piece in self._pieces(whole, most):
+                take(*piece)
+            lacking = without(lacking, whole)
+
     def _unit(self) -> tuple[int, int, int]:
         """Return the rows, columns and bands of the least that is decoded."""
-        rows, cols = (min(pair) for pair in zip(self.block, self.shape, strict=False))
-        size = rows * cols * self.pixel_bytes
-        rows *= max(_LEAST_BYTES // size, 1)
-        return rows, cols, self.depth if size > PIECE_BYTES else self.shape[2]
+        rows = min(self.block[0], self.shape[0])
+        cols = min(self.block[1] * self.abreast, self.shape[1])
+        return rows * max(_LEAST_BYTES // (rows * cols * self.pixel_bytes), 1), cols, self.shape[2]
 
 
 def _decoded(scratch: Handle[Scratch]) -> Decoded:

@@ -13,6 +13,10 @@ def box_of(rows: slice, cols: slice, bands: int) -> Box:
     return range(rows.start, rows.stop), range(cols.start, cols.stop), range(bands)
 
 
+def slices_of(box: Box) -> tuple[slice, ...]:
+    return tuple(slice(span.start, span.stop) for span in box)
+
+
 def shape_of(box: Box) -> tuple[int, ...]:
     return tuple(map(len, box))
 

@@ -4,6 +4,7 @@ import shutil
 import tempfile
 import weakref
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
@@ -11,6 +12,9 @@ import numpy as np
 
 from hsi_torch.io.cubes.boxes import Box, inside, overlap, shape_of, without
 from hsi_torch.io.raw import INTERLEAVES, RawArray
+
+# Is given a box and its pixels.
+Take = Callable[[Box, np.ndarray], None]
 
 _FREE_SHARE = 0.25  # of the temporary folder's free space, which a scratch file may take
 _FEW_ROWS = 64  # A window takes one read for each band of a part, unless the part is stored BIP.
@@ -83,21 +87,15 @@ def _slot(size: int) -> int:
 
 
 class Assembly:
-    """A box of pixels that is put together from parts.
-
-    Attributes:
-        lacking: The boxes that no part has covered yet.
-    """
+    """A box of pixels that is put together from parts."""
 
     def __init__(self, box: Box) -> None:
-        self.box, self.lacking = box, [box]
-        self.pixels = np.empty(0)
+        self.box, self.pixels = box, np.empty(0)
 
     def add(self, box: Box, pixels: np.ndarray) -> None:
         """Take what lies inside, of pixels that nothing will change."""
-        shared = overlap(box, self.box)
-        assert shared
-        self.lacking = without(self.lacking, box)
+        if (shared := overlap(box, self.box)) is None:
+            return
         if box == self.box:
             self.pixels = pixels
             return
@@ -128,12 +126,15 @@ class Decoded:
             self._ends = np.vstack([self._ends, ends_of(box)])
             self.bytes += pixels.nbytes
 
-    def fill(self, wanted: Assembly) -> None:
-        """Add all that is here of what is wanted."""
-        for number in touching(self._ends, wanted.box):
+    def give(self, wanted: Box, take: Take) -> list[Box]:
+        """Pass all that is here of a box to `take`, and return the boxes that are lacking."""
+        lacking = [wanted]
+        for number in touching(self._ends, wanted):
             box, kept, _ = self._parts[number]
-            if shared := overlap(box, wanted.box):
-                wanted.add(shared, self._scratch.get(kept, inside(shared, box)))
+            if shared := overlap(box, wanted):
+                take(shared, self._scratch.get(kept, inside(shared, box)))
+                lacking = without(lacking, shared)
+        return lacking
 
     def shrink(self, size: int = 0) -> None:
         """Forget the oldest, down to so many bytes."""

@@ -2,19 +2,22 @@
 
 import os
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 from rasterio.windows import Window
 
 from hsi_torch.errors import InputError
 from hsi_torch.io.cubes.alpha import find_alpha
 from hsi_torch.io.cubes.bands import set_names, set_wavelengths, unless_all
 from hsi_torch.io.cubes.blocks import PIECE_BYTES, BlockCube
+from hsi_torch.io.cubes.boxes import Box, pieces, slices_of
+from hsi_torch.io.cubes.deflated import Deflated
 from hsi_torch.io.cubes.handle import Handle
 from hsi_torch.io.cubes.indexing import take
 from hsi_torch.io.cubes.missing import also_missing, find_missing
@@ -25,6 +28,9 @@ from hsi_torch.io.grid import Grid
 from hsi_torch.io.paths import Address, describe_source, is_remote, without_secrets
 
 _THREADED_VALUES = 2**26
+_LARGE_BYTES = 2**23  # of a block
+_ABREAST_BYTES = 2**27  # GDAL takes nearly three times as much to decode them
+_MOST_ABREAST = 8
 _IMPORTED_BY = os.getpid()
 # A band's tag for its centre, in lower case and without "_", and its unit if that is fixed.
 _WAVELENGTH_TAGS = {
@@ -58,6 +64,8 @@ class GdalCube(BlockCube):
             paths = list(dict.fromkeys([*paths, *beside]))
             super().__init__(name, paths, shape, np.result_type(*set(dataset.dtypes)))
             self.driver, (self.block, self.depth) = dataset.driver, _blocks(dataset)
+            self._deflated: Deflated | None = None
+            self._share_large_blocks(dataset, source)
             self.subdatasets = dataset.tags(ns="SUBDATASETS")
             self._dtypes, self._nodata = dataset.dtypes, dataset.nodatavals
             self.nodata = dataset.nodata
@@ -78,6 +86,28 @@ class GdalCube(BlockCube):
     def _locate(self) -> Grid:
         with self._file.use() as dataset, small_cache(name=self.name):
             return dataset_grid(dataset)
+
+    def _share_large_blocks(self, dataset: Any, source: object) -> None:
+        """A tile may need no more than one of them, which would leave all cores but one idle."""
+        size = self.block[0] * self.block[1] * self.pixel_bytes
+        if size < _LARGE_BYTES or not isinstance(source, Path) or not _is_slow(dataset):
+            return
+        self._deflated, cores = Deflated.of(dataset, source), os.cpu_count() or 1
+        if self._deflated:
+            self.abreast, self.depth = min(cores, _MOST_ABREAST), dataset.count
+        elif dataset.interleaving == Interleaving.pixel and _ABREAST_BYTES // size > 1:
+            self.abreast, self.depth = min(cores, _ABREAST_BYTES // size), dataset.count
+
+    def _pieces(self, box: Box, most: int) -> Iterator[tuple[Box, np.ndarray]]:
+        if self._deflated is None:
+            yield from super()._pieces(box, most)
+            return
+        with self._file.use() as dataset:
+            places = self._deflated.places(dataset, box)
+        yield from self._deflated.pieces([at for at in places if at[2]], self.abreast, most)
+        for blank in (block for block, _, size in places if not size):
+            for piece in pieces(blank, (*self.block, 1), most // self.dtype.itemsize):
+                yield piece, self._decode(*slices_of(piece))
 
     def _decode(self, rows: slice, cols: slice, bands: slice) -> np.ndarray:
         window, indexes = Window.from_slices(rows, cols), range(bands.start + 1, bands.stop + 1)
@@ -179,12 +209,15 @@ def _check_supported(dataset: Any, name: str) -> None:
         raise InputError(f"{name} holds complex values. A cube needs real numbers.")
 
 
+def _is_slow(dataset: Any) -> bool:
+    values = dataset.height * dataset.width * dataset.count
+    return bool(dataset.driver == "GTiff" and dataset.compression and values >= _THREADED_VALUES)
+
+
 def _open(path: Path | Address) -> Any:
     dataset = open_dataset(path)
-    values = dataset.height * dataset.width * dataset.count
-    slow = dataset.driver == "GTiff" and dataset.compression and values >= _THREADED_VALUES
     # A forked process would wait for ever on its parent's pool of threads.
-    if not slow or isinstance(path, Address) or os.getpid() != _IMPORTED_BY:
+    if not _is_slow(dataset) or isinstance(path, Address) or os.getpid() != _IMPORTED_BY:
         return dataset
     # Inflating a large GeoTIFF takes longer than most models do, so share its blocks among cores.
     dataset.close()

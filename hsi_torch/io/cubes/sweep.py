@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from hsi_torch.io.cubes.blocks import PIECE_BYTES, SWEPT, BlockCube, keep_blocks
-from hsi_torch.io.cubes.boxes import Box, Window, box_of, inside, overlap
+from hsi_torch.io.cubes.boxes import Box, Window, box_of, inside, overlap, without
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.decoded import Assembly, Decoded, Scratch, ends_of, touching
 
@@ -68,17 +68,24 @@ class _FileSweep:
             keep_blocks(self._whole)
             return self.cube.fetch(box)
         if self._pixels is None:
-            wanted = Assembly(window)
-            if parts := self._waiting.pop(self._number, None):
-                parts.fill(wanted)
-                parts.shrink()
-            self._pixels = self.cube.assemble(wanted, self._decode, self._piece)
+            self._pixels = self._assembled(window)
         return self._pixels[inside(box, window)]
 
-    def _decode(self, piece: Box) -> np.ndarray:
-        pixels, following = self.cube.fetch(piece, keep=False), self._number + 1
-        for later in touching(self._ends[following:], piece):
-            if part := overlap(piece, self._boxes[following + later]):
-                parts = self._waiting.setdefault(following + later, Decoded(self._scratch))
-                parts.put(part, pixels[inside(part, piece)])
-        return pixels
+    def _assembled(self, window: Box) -> np.ndarray:
+        wanted, following = Assembly(window), self._number + 1
+
+        def share_out(piece: Box, pixels: np.ndarray) -> None:
+            wanted.add(piece, pixels)
+            for later in touching(self._ends[following:], piece):
+                if part := overlap(piece, self._boxes[following + later]):
+                    parts = self._waiting.setdefault(following + later, Decoded(self._scratch))
+                    parts.put(part, pixels[inside(part, piece)])
+
+        waiting = self._waiting.pop(self._number, Decoded(self._scratch))
+        lacking = waiting.give(window, wanted.add)
+        waiting.shrink()
+        while lacking:
+            whole = self.cube.whole_blocks(lacking[0])
+            self.cube.read_blocks(whole, share_out, keep=False, most=self._piece)
+            lacking = without(lacking, whole)
+        return wanted.pixels
