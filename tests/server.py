@@ -22,22 +22,22 @@ class _Handler(BaseHTTPRequestHandler):
         _, mode, name = self.path.partition("?")[0].split("/", 2)
         if not Path(name).is_file():
             return self.send_error(404)
-        data = Path(name).read_bytes()
+        size = Path(name).stat().st_size
         asked = mode != "whole" and re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers["Range"] or "")
-        start, stop = (
-            (int(asked[1]), min(int(asked[2]) + 1, len(data))) if asked else (0, len(data))
-        )
-        fails = asked and stop > len(data) // 2 and not Path("mended").exists()
+        start, stop = (int(asked[1]), min(int(asked[2]) + 1, size)) if asked else (0, size)
+        fails = asked and stop > size // 2 and not Path("mended").exists()
         if fails and mode == "error":
             return self.send_error(500)
         self.send_response(206 if asked else 200)
         self.send_header("Content-Length", stop - start)
         if asked:
-            self.send_header("Content-Range", f"bytes {start}-{stop - 1}/{len(data)}")
+            self.send_header("Content-Range", f"bytes {start}-{stop - 1}/{size}")
         self.end_headers()
         if self.command == "GET":
             broken = fails and mode in ("cut", "stall")
-            body = data[start : (start + stop) // 2 if broken else stop]
+            with Path(name).open("rb") as file:
+                file.seek(start)
+                body = file.read((stop - start) // 2 if broken else stop - start)
             with Path("served").open("a") as log:
                 print(len(body), file=log)
             with suppress(ConnectionError):

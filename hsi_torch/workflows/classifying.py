@@ -15,6 +15,7 @@ from hsi_torch.inference.mapping import Mapper
 from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB
 from hsi_torch.io.cubes import CubeSource, Reading
 from hsi_torch.io.model_file import load
+from hsi_torch.models.auto.model import AutoSpectral
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.workflows.layers import Layers
 from hsi_torch.workflows.map import Map
@@ -42,6 +43,7 @@ def classify(
     lazy: bool = False,
     trust: Trust = (),
     compile: bool = False,
+    confidence: bool | None = None,
 ) -> Map:
     """Return the map of an image.
 
@@ -68,8 +70,12 @@ def classify(
             computed at once.
         trust: The modules whose code a model file may use, such as `["mynets"]`.
         compile: Run each tile as one graph of `torch.compile`. The first tile waits for that.
+        confidence: Compute it in the same pass as the classes, and not in a second one when it is
+            asked for. By default, where that costs far less than a second pass: if the image has
+            to be decoded, and the model's classes come from its probabilities, as `auto`'s do.
     """
     check_choice("compile", compile, (True, False))
+    check_choice("confidence", confidence, (True, False, None))
     with relaying_warnings():
         labels = model.inputs if isinstance(model, Run) else ()
         model = fitted_model(model, trust)
@@ -79,7 +85,11 @@ def classify(
             model = model if lazy else deepcopy(model)
         else:
             model = on_device(model, device, copy=not lazy)  # the user may fit it again
-        found = Map(Layers(Mapper(model, cube, mask, memory_mb, unknown, compile=compile), labels))
+        if confidence is None:
+            scored = isinstance(model, AutoSpectral) or len(getattr(model, "smoothing", ())) > 0
+            confidence = scored and bool(cube.files())
+        mapper = Mapper(model, cube, mask, memory_mb, unknown, compile=compile)
+        found = Map(Layers(mapper, labels, ["confidence"] * confidence))
         if found.layers.is_small and not lazy:
             found.raster()
     return found

@@ -22,14 +22,19 @@ from hsi_torch.workflows.notices import relaying_warnings
 class Layers:
     """What stands behind a `Map`.
 
+    Args:
+        along: Layers to compute in the first pass that keeps any, since they may be wanted later.
+
     Attributes:
         layouts: Of every layer that can be made, by its name.
         computed: Those that have been.
         inputs: The files that were read for them or for their model, which no output may replace.
     """
 
-    def __init__(self, mapper: Mapper, labels: Sequence[Path] = ()) -> None:
-        self.mapper, self.layouts = mapper, mapper.layouts()
+    def __init__(
+        self, mapper: Mapper, labels: Sequence[Path] = (), along: Sequence[str] = ()
+    ) -> None:
+        self.mapper, self.layouts, self._along = mapper, mapper.layouts(), along
         self.computed: dict[str, ComputedRaster] = {}
         self.inputs = list(labels)
         self._extent: Extent | None = None
@@ -51,7 +56,7 @@ class Layers:
         if self.computed.keys() >= {*layers}:
             begin(self.inputs)
             return self.computed
-        wanted = {*layers, "class"}  # which comes at no further cost
+        wanted = {*layers, *self._along, "class"}  # the last comes at no further cost
         if "confidence" in wanted and self.is_small:
             wanted.add("novelty")  # and so does this, though it takes room
         missing = [n for n in self.layouts if n in wanted and n not in self.computed]

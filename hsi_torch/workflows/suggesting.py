@@ -24,6 +24,7 @@ from hsi_torch.inference.adaptation.opening import open_for
 from hsi_torch.inference.devices import on_device
 from hsi_torch.inference.mapping import Mapper
 from hsi_torch.io.cubes import Reading
+from hsi_torch.io.cubes.blocks import keep_blocks
 from hsi_torch.io.grid import Grid
 from hsi_torch.io.labels import label_grid, label_options, read_labels
 from hsi_torch.io.labels.answers import suggested_pixels
@@ -110,6 +111,7 @@ def _to_improve(config: Config) -> Points:
     model = on_device(model, config["device"])
     reading = Reading.of(config, labels=label_grid(sources, config["label_variable"]))
     cube = open_for(model, config["image"], reading, config["adapt"], config["resample"])
+    keep_blocks(cube, sweeps=True)  # The points are chosen from all over it, after its map.
     labelled, regions, blank = _known(sources, cube.grid, config)
     inputs, count, seed = label_paths(sources), config["count"], config["seed"]
 

@@ -15,6 +15,7 @@ from hsi_torch.errors import InputError, InputWarning, NotFittedError
 from hsi_torch.inference.mapping import predict_cube
 from hsi_torch.inference.tile_model import TileModel
 from hsi_torch.inference.tiles import plan_tiles
+from hsi_torch.inference.transfer import Transfer
 from hsi_torch.io.cubes.array import ArrayCube
 from tests.rasters import UTM, open_raster, read_raster, snapshot, write_envi, write_map, write_tiff
 from tests.synthetic import scene
@@ -218,3 +219,29 @@ def test_mistakes_are_refused_before_anything_is_written(tmp_path, model, spatia
     with pytest.raises(NotFittedError):
         predict_cube(hsi.GaussianClassifier(), cube)
     assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize("failing", ["computing", "sending"])
+@pytest.mark.parametrize("kind", ["model", "spatial"])
+def test_a_tile_that_runs_out_of_memory_is_halved(request, monkeypatch, kind, failing):
+    used, mask, refused = request.getfixturevalue(kind), TRUTH != 3, []
+    expected = hsi.classify(used, PIXELS, mask)
+    expected.raster("probabilities")
+    owner = TileModel if failing == "computing" else Transfer
+
+    def limited(self, pixels, *rest, call=owner.__call__):
+        if np.prod(pixels.shape) > room:
+            refused.append(pixels.shape)
+            raise torch.OutOfMemoryError("CUDA out of memory.")
+        return call(self, pixels, *rest)
+
+    monkeypatch.setattr(owner, "__call__", limited)
+    room, found = 100 * 8, hsi.classify(used, PIXELS, mask, lazy=True)
+    with pytest.warns(InputWarning, match="ran out of memory, so the tiles are halved") as said:
+        np.testing.assert_allclose(found.probabilities, expected.probabilities, atol=1e-5)
+    np.testing.assert_array_equal(found.codes, expected.codes)
+    assert len(said) == 1
+    assert 3 < len(refused) < 12  # where the tiles are more than 14
+    room = 7
+    with pytest.raises(InputError, match="even the smallest tile"), pytest.warns(InputWarning):
+        predict_cube(used, PIXELS)

@@ -16,6 +16,8 @@ from zlib_ng import zlib_ng
 
 from hsi_torch.io.cubes.boxes import Box
 
+Place = tuple[Box, int, int]  # a block, and its offset and size in the file
+
 _READ_BYTES = 2**18
 _USUAL = {"COMPRESSION": "DEFLATE", "INTERLEAVE": "PIXEL"}
 
@@ -47,9 +49,9 @@ class Deflated:
         dtype = np.dtype(dataset.dtypes[0]).newbyteorder(order)
         return cls(path.absolute(), dataset.block_shapes[0], dtype, int(predictor))
 
-    def places(self, dataset: Any, box: Box) -> list[tuple[Box, int, int]]:
-        """Return each block's box, offset and size, which is 0 if the file leaves it out."""
-        found = []
+    def places(self, dataset: Any, box: Box) -> list[Place]:
+        """Return those of a box's blocks. The size is 0 of one that the file leaves out."""
+        found: list[Place] = []
         for top, left in product(box[0][:: self.block[0]], box[1][:: self.block[1]]):
             name = f"{left // self.block[1]}_{top // self.block[0]}"
             offset, size = (
@@ -62,7 +64,7 @@ class Deflated:
         return found
 
     def pieces(
-        self, places: list[tuple[Box, int, int]], threads: int, most: int
+        self, places: list[Place], threads: int, most: int
     ) -> Iterator[tuple[Box, np.ndarray]]:
         """Yield all of these blocks, with about `most` bytes of them at hand at a time."""
         with ThreadPoolExecutor(threads) as pool:
@@ -128,7 +130,7 @@ class _Stream:
             self._left -= len(packed)
         try:
             data = self._inflater.decompress(packed, most)
-        except zlib_ng.error as error:
+        except zlib_ng.error as error:  # type: ignore[misc]
             raise OSError(str(error)) from None
         if not (packed or data or self._inflater.eof):
             raise EOFError("a block is cut short")
