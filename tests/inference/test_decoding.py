@@ -204,9 +204,13 @@ def test_without_a_scratch_file_blocks_are_decoded_again(model, monkeypatch, fau
     else:
         monkeypatch.setattr(decoded.tempfile, "TemporaryFile", lambda **_: Path().open())  # noqa: SIM115
     cube = Counted(np.tile(PIXELS, (1, 2, 1)), (144, 320))
-    found = predict_cube(model, cube, memory_mb=1)
+    with pytest.warns(InputWarning, match="no room for the decoded blocks") as said:
+        found = predict_cube(model, cube, memory_mb=1)
     np.testing.assert_array_equal(found, model.predict(cube.pixels))
-    assert max(cube.counts.values()) > 1
+    assert max(cube.counts.values()) > 1 == len(said)
+    cube.counts.clear()
+    predict_cube(model, cube, memory_mb=4)
+    assert max(cube.counts.values()) == 1
 
 
 @pytest.fixture

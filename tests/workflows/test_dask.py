@@ -67,11 +67,19 @@ def test_zeros_in_a_chunk_are_judged_by_the_edge_of_the_whole_image(model, borde
     assert_same(lazy, model, pixels)
 
 
-def test_a_lazy_image_also_streams_to_a_file(model, tmp_path):
-    found = hsi.classify(model, chunked(PIXELS))
+def test_a_lazy_image_also_streams_to_a_file_with_each_chunk_computed_once(model, tmp_path):
+    read = []
+
+    def watched(block, block_id=None):
+        read.append(block_id[:2])
+        return block
+
+    array = da.from_array(PIXELS, ((7, 30, 35), 25, -1)).map_blocks(watched, meta=PIXELS[:0, :0])
+    found = hsi.classify(model, xr.DataArray(array, dims=("y", "x", "band")), memory_mb=0.5)
     assert "not computed" in found._repr_html_()
     found.save(tmp_path / "map.npy")
     np.testing.assert_array_equal(np.load(tmp_path / "map.npy"), hsi.predict_cube(model, PIXELS))
+    assert sorted(read) == list(np.ndindex(3, 4))
 
 
 @pytest.mark.slow

@@ -8,7 +8,16 @@ from functools import partial
 
 import numpy as np
 
-from hsi_torch.io.cubes.boxes import Box, Window, box_of, in_blocks, pieces, slices_of, without
+from hsi_torch.io.cubes.boxes import (
+    Box,
+    Window,
+    box_of,
+    in_blocks,
+    pieces,
+    shape_of,
+    slices_of,
+    without,
+)
 from hsi_torch.io.cubes.cube import Cube, Files
 from hsi_torch.io.cubes.decoded import Assembly, Decoded, Scratch, Take, scratch_room
 from hsi_torch.io.cubes.handle import Handle
@@ -48,11 +57,8 @@ class BlockCube(Cube):
     def keep(self, scratch: Handle[Scratch], room: int, sweeps: bool) -> None:
         """Keep the latest blocks from now on, up to `room` bytes."""
         if self._kept is None:
-            self._kept, self._room, self._scratch = (
-                Handle(partial(_decoded, scratch)),
-                room,
-                scratch,
-            )
+            self._kept, self._scratch = Handle(partial(_decoded, scratch)), scratch
+        self._room = max(self._room, room)
         self.keeps_sweeps |= sweeps and self._room >= math.prod(self.shape[:2]) * self.pixel_bytes
 
     def read_blocks(self, box: Box, take: Take, keep: bool = True, most: int = PIECE_BYTES) -> None:
@@ -76,7 +82,7 @@ class BlockCube(Cube):
 
     def fetch(self, box: Box) -> np.ndarray:
         """Return a box, outside any sweep."""
-        if self._kept is None:
+        if not self.files() or math.prod(shape_of(box)) * self.dtype.itemsize > self._room:
             return self._decode(*slices_of(box))
         self.read_blocks(box, (wanted := Assembly(box)).add)
         return wanted.pixels
@@ -128,6 +134,6 @@ def keep_blocks(cube: Cube, sweeps: bool = False, among: int = 1) -> None:
     """
     files = [file for file, _ in cube.files() if isinstance(file, BlockCube)]
     sizes = [math.prod(file.shape[:2]) * file.pixel_bytes for file in files]
-    scratch, room = Handle(Scratch), min(_KEPT_BYTES, scratch_room()) // among if files else 0
+    scratch, room = Handle(Scratch), min(_KEPT_BYTES, scratch_room() // 2) // among if files else 0
     for file, size in zip(files, sizes, strict=True):
         file.keep(scratch, room * size // sum(sizes), sweeps)

@@ -2,20 +2,23 @@
 
 import math
 import sys
-from collections import OrderedDict
-from collections.abc import Sequence
-from itertools import pairwise, product
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from hsi_torch.io.cubes.blocks import BlockCube
+from hsi_torch.io.cubes.boxes import Box, Window, slices_of
 from hsi_torch.io.cubes.containers.cube import VariableCube
 from hsi_torch.io.cubes.containers.xarrays import computed, is_dask
-from hsi_torch.io.cubes.cube import Cube
+from hsi_torch.io.cubes.cube import Cube, Files
+from hsi_torch.io.cubes.decoded import Scratch
 from hsi_torch.io.cubes.handle import Handle
 
-_KEPT_BYTES = 2**27
-_MOST_CELLS = 4  # A window across more is computed in one go, and is not kept.
+_KEPT_BYTES = 2**27  # in memory
+_KEPT_CELLS = 4  # at least
 _DESCRIPTION = (
     *("grid", "wavelengths", "widths", "band_names", "good_bands", "nodata"),
     *("gain", "offset", "alpha", "legend", "masked"),
@@ -28,14 +31,14 @@ def as_chunked(cube: Cube, parts: Sequence[Cube]) -> Cube:
     arrays = [part.dask_array() for part in lazy]
     if len(lazy) < len(parts) or any(array is None for array in arrays):
         return cube
-    pixels = max(_KEPT_BYTES // (_MOST_CELLS * cube.shape[2] * cube.dtype.itemsize), 1)
+    pixels = max(_KEPT_BYTES // (_KEPT_CELLS * cube.shape[2] * cube.dtype.itemsize), 1)
     arrays = [_arranged(array, part, pixels) for array, part in zip(arrays, lazy, strict=True)]
     join = sys.modules["dask.array"].concatenate
     return ChunkedCube(cube, lazy, arrays[0] if len(arrays) == 1 else join(arrays, axis=2))
 
 
-class ChunkedCube(Cube):
-    """Computes whole chunks and keeps the latest, since small windows come in their thousands.
+class ChunkedCube(BlockCube):
+    """Its blocks are cells, which may differ in size.
 
     A cell is the chunks of all bands at one place. A copy of the cube may have any array in the
     place of `chunked`, and asks that for just the windows that are read.
@@ -57,7 +60,9 @@ class ChunkedCube(Cube):
         self._footprints = described._instruments()
         self._edges = [np.unique(np.cumsum([0, *sizes])) for sizes in array.chunks[:2]]
         self.block = max(array.chunks[0]), max(array.chunks[1])
-        self._kept: Handle[OrderedDict[Any, np.ndarray]] = Handle(OrderedDict, in_memory=True)
+        self.depth = self.shape[2]
+        # Small windows come in their thousands, and dask takes long over each.
+        self.keep(Handle(partial(Scratch, _KEPT_BYTES)), _KEPT_BYTES, sweeps=False)
 
     def set_nodata(self, value: float) -> None:
         super().set_nodata(value)
@@ -67,26 +72,24 @@ class ChunkedCube(Cube):
     def _instruments(self) -> list[tuple[np.ndarray, bool]]:
         return self._footprints
 
-    def _window(self, rows: slice, cols: slice) -> np.ndarray:
-        cells = list(product(_cells(self._edges[0], rows), _cells(self._edges[1], cols)))
-        if len(cells) > _MOST_CELLS or not is_dask(self.chunked):
-            return computed(self.chunked[rows, cols]).astype(self.dtype, copy=False)
-        shape = (rows.stop - rows.start, cols.stop - cols.start, self.shape[2])
-        pixels = np.empty(shape, self.dtype)
-        for (down, source_rows, to_rows), (across, source_cols, to_cols) in cells:
-            pixels[to_rows, to_cols] = self._cell(down, across)[source_rows, source_cols]
-        return pixels
+    def files(self, windows: Sequence[Window] = ()) -> Files:
+        return super().files(windows) if is_dask(self.chunked) else []
 
-    def _cell(self, down: tuple[int, int], across: tuple[int, int]) -> np.ndarray:
-        with self._kept.use() as kept:
-            cell = kept.pop((down, across), None)
-            if cell is None:
-                cell = computed(self.chunked[slice(*down), slice(*across)])
-            spare = _KEPT_BYTES // (math.prod(self.block) * self.shape[2] * self.dtype.itemsize)
-            while kept and len(kept) >= spare:
-                kept.popitem(last=False)
-            kept[down, across] = cell
-            return cell
+    def whole_blocks(self, box: Box) -> Box:
+        down, across = map(_cells, self._edges, box)
+        return range(down[0].start, down[-1].stop), range(across[0].start, across[-1].stop), box[2]
+
+    def _pieces(self, box: Box, most: int) -> Iterator[tuple[Box, np.ndarray]]:
+        down, across = map(_cells, self._edges, box)
+        for rows in down:
+            # Several small chunks in one call, so that dask's threads share them.
+            count = max(most // (len(rows) * self.block[1] * self.pixel_bytes), 1)
+            for group in (across[first : first + count] for first in range(0, len(across), count)):
+                piece = rows, range(group[0].start, group[-1].stop), box[2]
+                yield piece, self._decode(*slices_of(piece))
+
+    def _decode(self, rows: slice, cols: slice, bands: slice) -> np.ndarray:
+        return computed(self.chunked[rows, cols])[..., bands].astype(self.dtype, copy=False)
 
     def _missing(self, pixels: np.ndarray, rows: slice, cols: slice) -> np.ndarray | None:
         missing = None
@@ -118,12 +121,7 @@ def _split(chunks: Sequence[int], most: int) -> tuple[int, ...]:
     return tuple(size for ends in cuts for size in np.diff(ends).tolist())
 
 
-def _cells(edges: np.ndarray, span: slice) -> list[tuple[tuple[int, int], slice, slice]]:
-    """Return the ends of each cell that a span touches, and their overlap in the one and other."""
+def _cells(edges: np.ndarray, span: range) -> list[range]:
+    """Return the cells along an axis that a span touches."""
     first, last = np.searchsorted(edges, [span.start, span.stop - 1], side="right")
-    found = []
-    for start, stop in pairwise(edges[first - 1 : last + 1].tolist()):
-        low, high = max(start, span.start), min(stop, span.stop)
-        inside = slice(low - start, high - start)
-        found.append(((start, stop), inside, slice(low - span.start, high - span.start)))
-    return found
+    return [range(*ends) for ends in pairwise(edges[first - 1 : last + 1].tolist())]

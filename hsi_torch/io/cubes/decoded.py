@@ -16,7 +16,7 @@ from hsi_torch.io.raw import INTERLEAVES, RawArray
 # Is given a box and its pixels.
 Take = Callable[[Box, np.ndarray], None]
 
-_FREE_SHARE = 0.25  # of the temporary folder's free space, which a scratch file may take
+_FREE_SHARE = 0.5  # of the temporary folder's free space, which a scratch file may take
 _FEW_ROWS = 64  # A window takes one read for each band of a part, unless the part is stored BIP.
 
 
@@ -40,7 +40,9 @@ class Scratch:
         """Keep a copy, or return None if there is no room."""
         if pixels.nbytes <= self._memory:
             self._memory -= pixels.nbytes
-            return pixels.copy("K")
+            kept = pixels.copy("K")
+            kept.flags.writeable = False
+            return kept
         try:
             return self._spill(pixels)
         except OSError:  # They can be decoded again, so a full disk costs only time.
@@ -96,7 +98,7 @@ class Assembly:
         """Take what lies inside, of pixels that nothing will change."""
         if (shared := overlap(box, self.box)) is None:
             return
-        if box == self.box:
+        if box == self.box and pixels.flags.writeable:  # and so not what is kept
             self.pixels = pixels
             return
         if not self.pixels.size:  # in the order of the parts, so that no copy is a transpose
@@ -119,12 +121,13 @@ class Decoded:
         self._parts: list[tuple[Box, np.ndarray | RawArray, int]] = []
         self._ends = np.empty((0, 4), np.int64)
 
-    def put(self, box: Box, pixels: np.ndarray) -> None:
-        """Keep the pixels of a box, if there is room."""
+    def put(self, box: Box, pixels: np.ndarray) -> bool:
+        """Keep the pixels of a box, and return whether there was room."""
         if (kept := self._scratch.put(pixels)) is not None:
             self._parts.append((box, kept, pixels.nbytes))
             self._ends = np.vstack([self._ends, ends_of(box)])
             self.bytes += pixels.nbytes
+        return kept is not None
 
     def give(self, wanted: Box, take: Take) -> list[Box]:
         """Pass all that is here of a box to `take`, and return the boxes that are lacking."""

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from hsi_torch.errors import warn
 from hsi_torch.io.cubes.blocks import PIECE_BYTES, SWEPT, BlockCube, keep_blocks
 from hsi_torch.io.cubes.boxes import Box, Window, box_of, inside, overlap, without
 from hsi_torch.io.cubes.cube import Cube
@@ -52,7 +53,7 @@ class _FileSweep:
         self._boxes = [box_of(*window, cube.shape[2]) for window in windows]
         self._ends = np.array([ends_of(box) for box in self._boxes]).reshape(-1, 4)
         self._waiting: dict[int, Decoded] = {}
-        self._number = 0
+        self._number, self._has_warned = 0, False
         self._pixels: np.ndarray | None = None
 
     def go_to(self, number: int) -> None:
@@ -79,7 +80,8 @@ class _FileSweep:
             for later in touching(self._ends[following:], piece):
                 if part := overlap(piece, self._boxes[following + later]):
                     parts = self._waiting.setdefault(following + later, Decoded(self._scratch))
-                    parts.put(part, pixels[inside(part, piece)])
+                    if not parts.put(part, pixels[inside(part, piece)]):
+                        self._note_no_room()
 
         waiting = self._waiting.pop(self._number, Decoded(self._scratch))
         lacking = waiting.give(window, wanted.add)
@@ -89,3 +91,12 @@ class _FileSweep:
             self.cube.read_blocks(whole, share_out, keep=False, most=self._piece)
             lacking = without(lacking, whole)
         return wanted.pixels
+
+    def _note_no_room(self) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            warn(
+                f"The temporary folder has no room for the decoded blocks of {self._whole.name}, "
+                "so they are decoded again, which is slow. Name another folder in TMPDIR, or give "
+                "a larger memory_mb."
+            )

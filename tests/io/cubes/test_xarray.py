@@ -292,6 +292,7 @@ def test_chunks_too_large_to_keep_are_split(monkeypatch):
     for top, left in np.ndindex(8, 11):
         window = np.s_[top : top + 2, left : left + 3]
         np.testing.assert_array_equal(cube[window], PIXELS[window])
+        cube[window][:] = 0  # which must not reach the chunks that are kept
 
 
 def test_odd_dask_arrays():
