@@ -12,7 +12,7 @@ def deal_folds(index: Tensor, groups: Tensor | None, count: int, seed: int) -> T
     cut into runs of consecutive pixels, which in a scene are strips.
     """
     generator = torch.Generator().manual_seed(seed)
-    classes = index.cpu()
+    classes, groups = index.cpu(), None if groups is None else groups.cpu()
     folds = torch.empty_like(classes)
     totals = [0] * count
     for members in classes.argsort(stable=True).split(classes.bincount().tolist()):
@@ -20,16 +20,17 @@ def deal_folds(index: Tensor, groups: Tensor | None, count: int, seed: int) -> T
         if groups is None:
             units = torch.randperm(size, generator=generator) % count
         else:
-            units = groups.cpu()[members].unique(return_inverse=True)[1]
+            units = groups[members].unique(return_inverse=True)[1]
             if not units.any():
                 units = torch.arange(size) * count // max(size, 1)
         sizes = units.bincount()
         shuffled = torch.randperm(len(sizes), generator=generator)
         filled, places = [0] * count, torch.empty_like(sizes)
-        for unit in shuffled[sizes[shuffled].argsort(descending=True, stable=True)].tolist():
+        order = shuffled[sizes[shuffled].argsort(descending=True, stable=True)]
+        for unit, pixels in zip(order.tolist(), sizes[order].tolist(), strict=True):
             _, _, fold = min(zip(filled, totals, range(count), strict=True))
             places[unit] = fold
-            filled[fold] += int(sizes[unit])
-            totals[fold] += int(sizes[unit])
+            filled[fold] += pixels
+            totals[fold] += pixels
         folds[members] = places[units]
     return folds.to(index.device)

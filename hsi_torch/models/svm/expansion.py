@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from hsi_torch.core.limits import check_memory
-from hsi_torch.models.svm.batches import batches
+from hsi_torch.models.svm.batches import batches, pack, problem_sizes
 from hsi_torch.models.svm.forms import FeatureForm
 from hsi_torch.models.svm.kernels import RadialKernel, radial, squared_distances
 from hsi_torch.models.svm.solver import solve
@@ -37,8 +37,9 @@ def exact_expansion(
 ) -> Expansion:
     """Solve the problems `sides` `(K, C)` on the kernel's pixels, whose classes are `index`."""
     terms, biases = [], kernel.x.new_empty(len(sides))
+    gammas = biases.new_full((1,), gamma)
     for batch in batches(index, sides, kernel.x.shape[1]):
-        machines = solve(kernel.form(batch.pixels, biases.new_tensor([gamma])), batch.targets, cost)
+        machines = solve(kernel.form(batch.pixels, gammas), batch.targets, cost)
         rows, columns = kept = machines.weights.nonzero(as_tuple=True)
         terms.append((batch.problems[rows], batch.pixels[rows, columns], machines.weights[kept]))
         biases[batch.problems] = machines.biases[:, 0]
@@ -58,15 +59,18 @@ def low_rank_expansion(
     kernel = RadialKernel(x[subset])
     pilot = exact_expansion(kernel, index[subset], sides, cost, gamma)
     terms, biases = [], torch.empty_like(pilot.biases)
+    lengths = pilot.problems.bincount(minlength=len(sides)).tolist()
+    pilot_terms = pilot.problems.argsort(stable=True).split(lengths)
+    sizes, offered = (problem_sizes(each, sides).tolist() for each in (index, index[subset]))
     for k, row in enumerate(sides.double()):
-        own, signs = pilot.problems == k, row[index[subset]]
+        own, signs = pilot_terms[k], row[index[subset]]
         supports, weights = pilot.pixels[own], pilot.weights[own]
         values = weights @ radial(-gamma * kernel.distances[supports]) + pilot.biases[k]
-        nearest = (signs * values).clamp(min=1).argsort(stable=True)
-        landmarks = nearest[signs[nearest] != 0][: min(rank, 2 * len(supports) + _SPARE_LANDMARKS)]
+        nearest = (signs * values).clamp(min=1).where(signs != 0, torch.inf).argsort(stable=True)
+        landmarks = nearest[: min(rank, 2 * len(supports) + _SPARE_LANDMARKS, offered[k])]
         among = radial(-gamma * kernel.distances[landmarks][:, landmarks])
         factor = torch.linalg.cholesky(among + torch.full_like(among[0], _JITTER).diag())
-        members = row[index].nonzero()[:, 0]
+        members = pack(row[index][None] != 0, sizes[k])[0][0]
         features = _features(x, members, kernel.x[landmarks], factor, gamma)
         targets = row[index[members]]
         projected = weights @ _features(kernel.x, supports, kernel.x[landmarks], factor, gamma)

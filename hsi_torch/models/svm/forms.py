@@ -10,7 +10,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from hsi_torch.models.svm.batches import pack
+from hsi_torch.models.svm.batches import pack, unpack
 
 _ABSENT = 1e30  # a ridge that takes a row of padding out of its system
 _ROUNDING = 1e-13  # of a diagonal entry: the least ridge that keeps a system positive definite
@@ -34,13 +34,15 @@ class KernelForm:
 
     matrices: Tensor
 
-    def sizes(self, active: Tensor) -> Tensor:
-        """Return the order of each system."""
-        return active.sum(1)
+    def sizes(self, counts: list[int]) -> list[int]:
+        """Return the order of each system, given its number of active pixels."""
+        return counts
 
-    def regress(self, sets: Tensor, targets: Tensor, active: Tensor, ridge: Tensor) -> Machines:
-        """Fit `targets` `(P, n)` where `active`, on the sets of pixels numbered `sets` `(P,)`."""
-        chosen, present = pack(active)
+    def regress(
+        self, sets: Tensor, targets: Tensor, active: Tensor, ridge: Tensor, most: int
+    ) -> Machines:
+        """Fit `targets` `(P, n)` at the `most` or fewer `active` pixels of the `sets` `(P,)`."""
+        chosen, present = pack(active, most)
         rows = _rows(self.matrices, sets, chosen)
         system = rows.gather(2, chosen[:, None].expand(-1, chosen.shape[1], -1))
         factor = _factor(system, ridge.where(present, _ABSENT))
@@ -49,7 +51,7 @@ class KernelForm:
         y, ones = whitened.unbind(-1)
         biases = (y * ones).sum(1, keepdim=True) / ones.square().sum(1, keepdim=True)
         beta = _solve(factor.mT, (y - biases * ones)[..., None], upper=True)[..., 0] * present
-        weights = beta.gather(1, (active.cumsum(1) - 1).clamp_(min=0)) * active
+        weights = unpack(beta, active, chosen)
         return Machines(weights, biases, (beta[:, None] @ rows)[:, 0] + biases)
 
     def inner(self, first: Machines, second: Machines) -> Tensor:
@@ -67,13 +69,15 @@ class FeatureForm:
 
     matrices: Tensor
 
-    def sizes(self, active: Tensor) -> Tensor:
+    def sizes(self, counts: list[int]) -> list[int]:
         """Return the side of a square as large as each problem's features."""
-        return torch.full_like(active[:, 0], int(self.matrices[0].numel() ** 0.5), dtype=torch.long)
+        return [int(self.matrices[0].numel() ** 0.5)] * len(counts)
 
-    def regress(self, sets: Tensor, targets: Tensor, active: Tensor, ridge: Tensor) -> Machines:
-        """Fit `targets` `(P, n)` where `active`, on the sets of pixels numbered `sets` `(P,)`."""
-        chosen, present = pack(active)
+    def regress(
+        self, sets: Tensor, targets: Tensor, active: Tensor, ridge: Tensor, most: int
+    ) -> Machines:
+        """Fit `targets` `(P, n)` at the `most` or fewer `active` pixels of the `sets` `(P,)`."""
+        chosen, present = pack(active, most)
         shares = (present / present.sum(1, keepdim=True).clamp(min=1).double())[:, None]
         rows, y = _rows(self.matrices, sets, chosen), targets.gather(1, chosen)[..., None]
         mean = shares @ rows
@@ -102,4 +106,6 @@ def _factor(system: Tensor, ridge: Tensor) -> Tensor:
     diagonal = system.diagonal(dim1=1, dim2=2)
     diagonal += (_ROUNDING * diagonal).clamp(min=ridge)
     # The transpose is the same matrix, already in LAPACK's order.
-    return torch.linalg.cholesky(system.mT)
+    factor, failed = torch.linalg.cholesky_ex(system.mT)
+    factor[:, 0, 0].masked_fill_(failed != 0, torch.nan)  # to raise now, the host would wait
+    return factor

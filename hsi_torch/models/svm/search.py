@@ -56,10 +56,10 @@ class GridSearch:
         self.middle = len(costs) // 2, len(gammas) // 2
         copies = min(len(_MOVES), len(costs) * len(gammas)) * len(held_out)
         self.batches = list(batches(index, sides, kernel.x.shape[1], copies))
-        self.asked = [held_out.any(0)[b.pixels] & (b.targets != 0) for b in self.batches]
-        self.pixels = torch.cat(
-            [b.pixels[m] for b, m in zip(self.batches, self.asked, strict=True)]
-        )
+        pixels = torch.cat([batch.pixels.flatten() for batch in self.batches])
+        targets = torch.cat([batch.targets.flatten() for batch in self.batches])
+        self.asked = (held_out.any(0)[pixels] & (targets != 0)).nonzero()[:, 0]
+        self.pixels = pixels[self.asked]
 
     def exhaust(self) -> Candidate:
         """Return the best of the whole grid. Each cost starts from the best of the one before."""
@@ -95,29 +95,35 @@ class GridSearch:
         A problem whose held-out margins there all exceed `clear` keeps those machines.
         """
         values, answers = [], []
+        settings = self.kernel.x.new_tensor([(self.costs[i], self.gammas[j]) for i, j in places])
         for number, batch in enumerate(self.batches):
             signs = batch.targets[:, None]
             asked = signs * self.held_out[:, batch.pixels].transpose(0, 1)  # (P, folds, n)
             known = start.values[number] if start else torch.zeros_like(asked)
-            doubtful = ((asked * known < clear) & (asked != 0)).flatten(1).any(1)
+            doubtful = ((asked * known < clear) & (asked != 0)).flatten(1).any(1).nonzero()[:, 0]
             found = known[:, None].repeat(1, len(places), 1, 1)
-            if doubtful.any():
+            if len(doubtful):
                 guess = found[doubtful] if start else None
                 targets = (signs - asked)[doubtful]
-                found[doubtful] = self._solve(places, batch.pixels[doubtful], targets, guess)
+                found[doubtful] = self._solve(settings, batch.pixels[doubtful], targets, guess)
             values.append(found)
-            answers.append((found * asked[:, None]).sum(2).transpose(0, 1)[:, self.asked[number]])
+            answers.append((found * asked[:, None]).sum(2).transpose(0, 1).flatten(1))
+        margins = torch.cat(answers, 1)[:, self.asked]
         return [
-            Candidate(self._loss(place, margins), place, margins, [part[:, k] for part in values])
-            for k, (place, margins) in enumerate(zip(places, torch.cat(answers, 1), strict=True))
+            Candidate(wrong + self._prior(place), place, margins[k], [v[:, k] for v in values])
+            for k, (place, wrong) in enumerate(zip(places, self._mistakes(margins), strict=True))
         ]
 
     def _solve(
-        self, places: Sequence[Place], pixels: Tensor, targets: Tensor, guess: Tensor | None
+        self, settings: Tensor, pixels: Tensor, targets: Tensor, guess: Tensor | None
     ) -> Tensor:
-        """Return the values `(P, places, folds, n)` of machines for `targets` `(P, folds, n)`."""
-        costs, gammas = targets.new_tensor([(self.costs[i], self.gammas[j]) for i, j in places]).T
-        targets = targets[:, None].expand(-1, len(places), -1, -1)
+        """Return the values `(P, S, folds, n)` of machines for `targets` `(P, folds, n)`.
+
+        Args:
+            settings: The cost and γ of each place, `(S, 2)`.
+        """
+        costs, gammas = settings.T
+        targets = targets[:, None].expand(-1, len(settings), -1, -1)
         machines = solve(
             self.kernel.form(pixels, gammas),
             targets.flatten(0, 2),
@@ -127,6 +133,12 @@ class GridSearch:
         )
         return machines.values.view_as(targets)
 
-    def _loss(self, place: Place, margins: Tensor) -> float:
-        steps = sum((a - b) ** 2 for a, b in zip(place, self.middle, strict=True))
-        return len(self.pixels[margins <= 0].unique()) + _PULL * steps
+    def _mistakes(self, margins: Tensor) -> list[int]:
+        """Count the pixels that got any wrong answer, for each row of `margins` `(S, M)`."""
+        spare = self.held_out.shape[1]  # the column that right answers mark
+        marks = self.held_out.new_zeros(len(margins), spare + 1)
+        marks.scatter_(1, self.pixels.where(margins <= 0, spare), True)
+        return marks[:, :spare].sum(1).tolist()
+
+    def _prior(self, place: Place) -> float:
+        return _PULL * sum((a - b) ** 2 for a, b in zip(place, self.middle, strict=True))

@@ -4,13 +4,15 @@ Each minimises ½‖w‖² + C Σ max(0, 1 − yᵢf(xᵢ))². Given the *active
 margin, that is a ridge regression; so regress, see which pixels are now inside, and repeat. When
 they are the same as before, the solution is exact (Keerthi and DeCoste 2005, "A modified finite
 Newton method for fast solution of large scale linear SVMs").
+
+The host waits for the device once a step, to learn which problems go on and how large they are.
 """
 
 import torch
 from torch import Tensor
 
 from hsi_torch.core.sums import running_sums
-from hsi_torch.errors import warn
+from hsi_torch.errors import InputError, warn
 from hsi_torch.models.svm.batches import by_size
 from hsi_torch.models.svm.forms import Form, Machines
 
@@ -19,6 +21,7 @@ ROUGH = 0.1  # a tolerance that is enough to compare settings, or to start from
 _FULL_STEPS = 10  # these nearly always suffice, but can cycle; later steps search along the line
 _MOST_STEPS = 500
 _ROUNDING = 1e-11
+_SETTLED = -1  # in place of a count of active pixels; less means a system that had no solution
 _COLD_PIXELS = 256  # a larger problem with no guess starts from the solution on half its pixels
 
 
@@ -41,34 +44,45 @@ def solve(
     ridges = 0.5 / (cost * targets.new_ones(count))[:, None]
     sets = torch.arange(count, device=targets.device) // (count // len(form.matrices))
     used = targets != 0
-    if guess is None and int(used.sum(1).max()) > _COLD_PIXELS:
+    if guess is None and used.shape[1] > _COLD_PIXELS and used.sum(1).max() > _COLD_PIXELS:
         guess = solve(form, targets * (used.cumsum(1) % 2), cost, tolerance=ROUGH).values
     active = used.clone() if guess is None else used & (targets * guess < 1)
     weights = targets.new_zeros(count, form.matrices.shape[2])
     machines = Machines(weights, targets.new_zeros(count, 1), torch.zeros_like(targets))
     pending = torch.arange(count, device=targets.device)
+    pending, counts = _largest_first(pending, active.sum(1))
     for step in range(_MOST_STEPS):
-        unsettled = []
-        for run in by_size(form.sizes(active[pending]), least=targets.shape[1]):
+        left = []
+        for run in by_size(form.sizes(counts), least=targets.shape[1], on_cpu=targets.is_cpu):
             these = pending[run]
-            y, assumed, ridge = targets[these], active[these], ridges[these]
-            new = form.regress(sets[these], y, assumed, ridge)
-            slack = y.abs() - y * new.values
+            y, assumed, ridge = (t.index_select(0, these) for t in (targets, active, ridges))
+            new = form.regress(sets[these], y, assumed, ridge, counts[run.start])
+            slack = y.abs().addcmul_(y, new.values, value=-1)
             moved = _misplaced(slack, assumed, tolerance)
             if step >= _FULL_STEPS:
                 old = Machines(*(part[these] for part in machines))
                 length = _step_length(form, old, new, y, ridge).where(moved[:, None], 1)
                 new = Machines(*(a.lerp(b, length) for a, b in zip(old, new, strict=True)))
                 slack = y.abs() - y * new.values
-            for whole, part in zip(machines, new, strict=True):
-                whole[these] = part
-            active[these] = slack > 0
-            unsettled.append(these[moved])
-        pending = torch.cat(unsettled)
-        if not len(pending):
+            inside = slack > 0
+            for whole, part in zip((*machines, active), (*new, inside), strict=True):
+                whole.index_copy_(0, these, part)
+            left.append(inside.sum(1).where(moved, _SETTLED - new.biases[:, 0].isnan().long()))
+        pending, counts = _largest_first(pending, torch.cat(left))
+        if not counts:
             return machines
     warn(f"{len(pending)} support vector machines did not converge. Lower the cost.")
     return machines
+
+
+def _largest_first(problems: Tensor, counts: Tensor) -> tuple[Tensor, list[int]]:
+    """Return the problems that have not settled, and their counts of active pixels."""
+    ordered, order = counts.sort(descending=True, stable=True)
+    listed = ordered.tolist()
+    if listed[-1] < _SETTLED:
+        raise InputError("A support vector machine's equations have no solution. Lower the cost.")
+    going = len(listed) - listed.count(_SETTLED)
+    return problems[order[:going]], listed[:going]
 
 
 def _misplaced(slack: Tensor, active: Tensor, tolerance: float) -> Tensor:

@@ -3,7 +3,7 @@ import pytest
 import torch
 from sklearn.svm import SVC, LinearSVC
 
-from hsi_torch.errors import InputWarning
+from hsi_torch.errors import InputError, InputWarning
 from hsi_torch.models.svm import solver
 from hsi_torch.models.svm.batches import batches, by_size
 from hsi_torch.models.svm.forms import FeatureForm, KernelForm
@@ -73,6 +73,12 @@ def test_says_so_if_it_has_not_converged(monkeypatch):
         solve(FeatureForm(x[None]), y[None], 10.0)
 
 
+def test_says_so_if_a_system_has_no_solution():
+    x, y = overlapping(30, 3)
+    with pytest.raises(InputError, match="no solution"):
+        solve(KernelForm(-(x @ x.T)[None]), y[None], 10.0)
+
+
 def test_batches_hold_each_problem_once_with_its_own_pixels():
     index = torch.arange(4).repeat_interleave(torch.tensor([400, 2, 3, 300]))
     sides = torch.tensor([[0, 1, -1, 0], [1, 0, 0, -1], [-1, 1, 1, 0], [0, -1, 1, 0]])
@@ -84,4 +90,4 @@ def test_batches_hold_each_problem_once_with_its_own_pixels():
 
 
 def test_large_matrices_are_not_held_all_at_once():
-    assert [len(run) for run in by_size(torch.full((9,), 1000))] == [4, 4, 1]
+    assert by_size([1000] * 9) == [slice(0, 4), slice(4, 8), slice(8, 9)]
