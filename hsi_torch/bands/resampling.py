@@ -8,6 +8,7 @@ just what is left: a Gaussian of about √(wanted² − given²), or not at all 
 import numpy as np
 
 from hsi_torch.bands.bands import Bands
+from hsi_torch.core.limits import check_memory
 from hsi_torch.errors import InputError
 
 _STEPS = np.linspace(-1.25, 1.25, 101)  # across a band, in its widths
@@ -36,13 +37,14 @@ def has_bands(wanted: Bands, given: Bands) -> bool:
     ours, theirs = (np.flatnonzero(b.good & ~np.isnan(b.centres())) for b in (wanted, given))
     if not (len(ours) and len(theirs)):
         return False
-    away = np.abs(wanted.centres()[ours, None] - given.centres()[theirs])
-    widths, nearest = widths_of(wanted)[ours], widths_of(given)[theirs[away.argmin(axis=1)]]
+    centres, offered = wanted.centres()[ours], given.centres()[theirs]
+    closest = np.array([np.abs(offered - centre).argmin() for centre in centres])
+    widths, nearest = widths_of(wanted)[ours], widths_of(given)[theirs[closest]]
     declared = wanted.widths is not None and given.widths is not None
     alike = (
         np.allclose(nearest, widths, rtol=0.1) if declared else np.median(nearest / widths) > 0.8
     )
-    return bool(alike and (away.min(axis=1) <= 0.02 * widths).all())
+    return bool(alike and (np.abs(offered[closest] - centres) <= 0.02 * widths).all())
 
 
 def resampling_weights(
@@ -60,6 +62,11 @@ def resampling_weights(
     centres, widths = given.centres(), widths_of(given)
     usable = np.flatnonzero(given.good & ~np.isnan(centres))
     usable = usable[centres[usable].argsort(kind="stable")]
+    check_memory(
+        20 * len(wanted) * len(given),  # with the copies that applying them takes
+        f"Resampling {len(given):,} bands to {len(wanted):,}",
+        "If they are the same bands, leave out resample=true.",
+    )
     weights, covered = np.zeros((len(wanted), len(given))), np.zeros(len(wanted), bool)
     for band, (centre, width) in enumerate(zip(wanted.centres(), widths_of(wanted), strict=True)):
         fine = usable[widths[usable] <= _COARSEST * width]

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hsi_torch.core.limits import MANY_BANDS
+
 USUAL_OUTLIERS = 0.1  # of a part of the training scene that gave no landmark
 _PIXELS = 8192
 _FITTED = 2048
@@ -53,6 +55,7 @@ class SceneProfile:
         Args:
             labelled: Training pixels, which may be of a cover that the scene sample missed.
             resamples: Whether the bands have wavelengths, without which `factors` serve nothing.
+                Nor are they kept of very many bands, whose covariance takes too long to invert.
         """
         places = _drawn_places(scene_sample)
         if len(np.unique(scene_sample[places[:_LANDMARKS]], axis=0)) < _FEWEST:
@@ -65,7 +68,7 @@ class SceneProfile:
         variances, directions = _principal(z if z.shape[1] <= _FITTED else z[:_FITTED])
         factors = directions * np.sqrt(variances)
         rest = np.maximum(z.var(0) - np.square(factors).sum(1), 1e-6)
-        z, kept = z[:_FITTED], _COMPONENTS if resamples else 0
+        z, kept = z[:_FITTED], _COMPONENTS if resamples and z.shape[1] <= MANY_BANDS else 0
         count = min(_LANDMARKS, len(z) // 2)
         axes = _local_axes(z, directions[:, :_AXES] / np.sqrt(variances[:_AXES]), count)
         known = (drawn(labelled)[:_LABELLED] - centre) / scale

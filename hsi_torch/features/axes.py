@@ -3,15 +3,15 @@
 import torch
 from torch import Tensor
 
+from hsi_torch.core.limits import MANY_BANDS
 from hsi_torch.features.binning import band_bins, band_units
-from hsi_torch.features.components import MNF
+from hsi_torch.features.components import MNF, MNF_BANDS
 from hsi_torch.features.transform import Projection
 from hsi_torch.samples.sample import Sample
 
 _BINS = 40
 _BANDS = 256
 _COMPONENTS = 32
-_MNF_BANDS = 512  # more are binned first, since MNF costs the cube of their number
 
 
 class Axes(Projection):
@@ -43,9 +43,9 @@ class Axes(Projection):
 
     def _components(self, sample: Sample, unit: Tensor) -> Tensor:
         scaled = sample.after(lambda x: (x - self.centre.to(x.dtype)) / unit.to(x.dtype))
-        if sample.bands <= _MNF_BANDS:
+        if not MNF_BANDS < sample.bands <= MANY_BANDS:  # beyond that, MNF bins them itself
             return MNF(_COMPONENTS).fit_sample(scaled).weight
-        bins = band_bins(unit, _MNF_BANDS)
+        bins = band_bins(unit, MNF_BANDS)
         return bins @ MNF(_COMPONENTS).fit_sample(scaled.after(lambda x: x @ bins.to(x))).weight
 
     def combined(self, mixture: Tensor) -> "Axes":

@@ -7,12 +7,17 @@ from operator import add
 import torch
 from torch import Tensor
 
+from hsi_torch.core.limits import MANY_BANDS
 from hsi_torch.errors import InputError, check_number
+from hsi_torch.features.binning import band_bins
 from hsi_torch.features.transform import Projection
 from hsi_torch.samples.sample import Sample
-from hsi_torch.stats.factors import leading_directions
+from hsi_torch.stats.factors import leading_directions, principal_directions
 from hsi_torch.stats.moments import Moments
 from hsi_torch.stats.shrinkage import band_variances
+
+MNF_BANDS = 512  # what many bands are binned to, since MNF costs the cube of their number
+_PIXELS_A_BIN = 8
 
 
 class _Components(Projection):
@@ -47,8 +52,16 @@ class PCA(_Components):
     """Principal components: the directions of greatest variance.
 
     Args:
-        components: How many to keep, if there are that many bands.
+        components: How many to keep, if there are that many bands. Of more than 2,500 bands they
+            are measured on at most 2,048 pixels, and are fewer than those.
     """
+
+    def _fit(self, sample: Sample) -> None:
+        if sample.bands <= MANY_BANDS:
+            return super()._fit(sample)
+        x = sample.with_scene  # the scene sample of such a cube is too small to hold every class
+        self.centre = x.mean(0)
+        self.eigenvalues, self.weight = principal_directions(x, self.components)
 
     def _noise(self, sample: Sample) -> Tensor:
         return torch.ones_like(self.centre).diag()
@@ -63,8 +76,20 @@ class MNF(_Components):
     for noise removal".
 
     Args:
-        components: How many to keep, if there are that many bands.
+        components: How many to keep, if there are that many bands. More than 2,500 bands are
+            first binned, to at most 512.
     """
+
+    def _fit(self, sample: Sample) -> None:
+        if sample.bands <= MANY_BANDS:
+            return super()._fit(sample)
+        # With as many bands as pixels, the components would tell only where a pixel lies.
+        pixels = len(sample.scene.imagery.pixels(_PIXELS_A_BIN * MNF_BANDS)) if sample.scene else 0
+        bins = band_bins(self.centre, max(pixels // _PIXELS_A_BIN, min(self.components, MNF_BANDS)))
+        binned = self.clone().fit_sample(sample.after(lambda x: x @ bins.to(x)))
+        # Each band moves as its bin does, from the training pixels' mean to the scene's.
+        self.centre = self.centre + bins.sign() @ (binned.centre - self.centre @ bins)
+        self.eigenvalues, self.weight = binned.eigenvalues, bins @ binned.weight
 
     def _noise(self, sample: Sample) -> Tensor:
         if sample.scene is None:

@@ -12,6 +12,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
+from hsi_torch.core.limits import MANY_BANDS
 from hsi_torch.core.precision import in_full_precision
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.axes import Axes
@@ -21,11 +22,13 @@ from hsi_torch.features.spatial.edges import GUIDE_COMPONENTS, Edges
 from hsi_torch.features.spatial.surroundings import Surroundings
 from hsi_torch.features.transform import Transform
 from hsi_torch.samples.imagery import Imagery
+from hsi_torch.samples.images import Image
 from hsi_torch.samples.sample import Sample
 from hsi_torch.samples.scene import Scene
 
 LEVELS = 3
 _FITTED_PIXELS = 8192
+_STRIP_VALUES = 2**22
 _LEAST_VARIANCE = 0.25  # Noise gives an MNF component at least 0.5. Less is only rounding.
 
 
@@ -81,7 +84,10 @@ class SceneEncoder:
     def output(self) -> Imagery:
         """The scene after all the steps."""
         assert self._projected.scene is not None
-        return self._projected.scene.imagery.after(self.surroundings, self.surroundings.halo)
+        projected = self._projected.scene.imagery
+        if projected.bands > MANY_BANDS:
+            projected.images = [_InStrips(image, projected.bands) for image in projected.images]
+        return projected.after(self.surroundings, self.surroundings.halo)
 
     @property
     def width(self) -> int:
@@ -117,6 +123,18 @@ class SceneEncoder:
 
     def _start(self, level: int) -> int:
         return self._projected.bands + (level - 1) * self.averaged if level else 0
+
+
+class _InStrips:
+    """An image whose windows are computed in strips, since a tile of its bands takes gigabytes."""
+
+    def __init__(self, image: Image, bands: int) -> None:
+        self.image, self.size, self._pixels = image, image.size, _STRIP_VALUES // bands
+
+    def read(self, rows: slice, cols: slice) -> Tensor:
+        step = max(self._pixels // (cols.stop - cols.start), 1)
+        strips = (slice(t, min(t + step, rows.stop)) for t in range(rows.start, rows.stop, step))
+        return torch.cat([self.image.read(strip, cols) for strip in strips])
 
 
 class SceneComponents(Transform):

@@ -1,14 +1,16 @@
 """Fisher's discriminant directions."""
 
+import torch
 from torch import Tensor
 
+from hsi_torch.core.limits import FEWER_BANDS, MANY_BANDS, check_memory
 from hsi_torch.core.sums import group_sums
 from hsi_torch.errors import check_choice, check_number
 from hsi_torch.features.binning import band_units
 from hsi_torch.features.transform import Projection
 from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.covariance import spherical
-from hsi_torch.stats.factors import leading_directions
+from hsi_torch.stats.factors import leading_directions, with_positive_sums
 from hsi_torch.stats.shrinkage import oas_intensity
 
 _LEAST_WITHIN = 1e-4  # of a band's whole variance; a few pixels of a class may well be equal
@@ -27,7 +29,8 @@ class Fisher(Projection):
         standardise: Shrink with every band at unit variance `"within"` the classes, or with True
             over all the pixels. With False, in the bands' own units.
         complete: Only the first C − 1 directions part the class means. Go on with the others,
-            so that all the variation within classes is whitened.
+            so that all the variation within classes is whitened. Of more than 2,500 bands, that
+            gives no more directions than there are pixels.
     """
 
     def __init__(
@@ -51,20 +54,34 @@ class Fisher(Projection):
 
     def _fit(self, sample: Sample) -> None:
         unit = band_units(sample.x) if self.standardise else sample.x.new_ones(1)
-        within, between = _covariances((sample.x - self.centre) / unit, sample)
-        if self.standardise == "within":
+        x, span = (sample.x - self.centre) / unit, None
+        if sample.bands > MANY_BANDS:
+            size = 8 * 10 * min(x.shape) * sample.bands
+            check_memory(size, f"Fisher's directions in {sample.bands:,} bands", FEWER_BANDS)
+        if sample.bands > max(MANY_BANDS, len(x)):
+            # The directions lie in the span of the pixels, and a sphere is the same in any basis.
+            if self.standardise == "within":
+                squares = (x - class_means(x, sample)[sample.index]).square().sum(0)
+                deviation = (squares / max(len(x) - len(sample.classes), 1) + _LEAST_WITHIN).sqrt()
+                unit, x = unit * deviation, x / deviation
+            span = torch.linalg.qr(x.T).Q
+            x = x @ span
+        (within, between), share = _covariances(x, sample), x.shape[1] / sample.bands
+        if self.standardise == "within" and span is None:
             deviation = (within.diagonal() + _LEAST_WITHIN).sqrt()
             unit, square = unit * deviation, deviation * deviation[:, None]
             within, between = within / square, between / square
         shrinkage: float | Tensor | None = self.shrinkage
         if shrinkage is None:
-            shrinkage = oas_intensity(within, (sample.counts - 1).sum())
+            shrinkage = oas_intensity(within, (sample.counts - 1).sum(), sample.bands)
         if self.complete:  # this orders the directions whose λ is 0 by their variance
             between = between + 1e-3 * within
-        within = within.lerp(spherical(within), shrinkage)
+        within = within.lerp(share * spherical(within), shrinkage)
         # The floor serves classes that do not vary at all, such as those of one pixel.
-        within.diagonal().add_(1e-6 * (within + between).diagonal().mean() + 1e-30)
+        within.diagonal().add_(1e-6 * share * (within + between).diagonal().mean() + 1e-30)
         ratios, directions = leading_directions(between, within)
+        if span is not None:
+            directions = with_positive_sums(span @ directions)
         stretched = directions * (1 + ratios.clamp(min=0)) ** self.emphasis / unit[:, None]
         rank = sample.bands if self.complete else max(len(sample.classes) - 1, 1)
         self.weight = stretched[:, : min(self.components or rank, rank)].contiguous()

@@ -22,6 +22,7 @@ from hsi_torch.features.spatial.step import SpatialTransform, check_image
 from hsi_torch.features.transform import Transform
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.legacy import format_2
+from hsi_torch.models.narrowing import Narrowing, narrowing_for
 from hsi_torch.models.novelty.novelty import Novelty
 from hsi_torch.models.smoothing.smoother import Smoother
 from hsi_torch.samples.sample import Sample
@@ -39,7 +40,8 @@ class Pipeline(Classifier):
 
     Args:
         classifier: A classifier, or its name or spec; or a torch module, which becomes a `Network`.
-        features: Transforms and spatial steps, applied in order.
+        features: Transforms and spatial steps, applied in order. If they leave more than 2,500
+            for a classifier that estimates covariances, `fit` adds principal components, and warns.
         smoothing: Steps that revise the class scores by those of neighbouring pixels.
         calibrate: Scale the log-posteriors by the factor that suits cross-validated training
             pixels. It changes no label. Smoothing does this by itself.
@@ -176,6 +178,8 @@ class Pipeline(Classifier):
 
     def _make_layers(self, stored: Mapping[str, Tensor]) -> None:
         self.novelty = Novelty() if "novelty.landmarks" in stored else None
+        if f"features.{len(self.features)}.weight" in stored and "features.specs" not in stored:
+            self.features.append(Narrowing())
 
     def _whole_features(self, x: Any) -> Tensor:
         return self.transform(self._checked(x).to(self.centre.device))
@@ -203,6 +207,8 @@ class Pipeline(Classifier):
         centre, self.novelty = sample.mean, None
         self.kept, self.centre = centre.isfinite().nonzero()[:, 0], centre.nan_to_num(0)
         sample = sample.with_bands(self.kept)
+        if len(self.features) and isinstance(self.features[-1], Narrowing):
+            del self.features[-1]  # an earlier fit's
         for step in self.features:
             sample = sample.after(step.fit_sample(sample), step.halo)
             if lost := int((~has_data(sample.x)).sum()):
@@ -210,6 +216,9 @@ class Pipeline(Classifier):
                     f"The step {type(step).__name__} gives NaN or infinity for {lost:,} of "
                     f"{len(sample):,} training pixels. It must give numbers wherever there is data."
                 )
+        if narrowing := narrowing_for(self.classifier, sample):
+            self.features.append(narrowing)
+            return sample.after(narrowing)
         return sample
 
     def _fit_smoothing(self, features: Sample) -> None:

@@ -6,7 +6,7 @@ from typing import Protocol, Self
 import torch
 from torch import Tensor
 
-from hsi_torch.core.limits import check_memory
+from hsi_torch.core.limits import FEWER_BANDS, check_memory
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Moments:
         check_memory(
             4 * 8 * classes * bands**2,  # with the covariances and factors that follow
             f"Covariances for {classes:,} classes of {bands:,} bands",
-            "Reduce the bands first, for example with a PCA step (features=[pca]).",
+            FEWER_BANDS,
         )
         counts = torch.bincount(index, minlength=classes)
         x = x.detach().double()

@@ -66,10 +66,14 @@ class LedoitWolf(CovarianceEstimator):
         return own.lerp(spherical(own), intensity[:, None, None])
 
 
-def oas_intensity(covariance: Tensor, count: Tensor) -> Tensor:
-    """Return ρ = (tr S² + tr² S) / ((n + 1)(tr S² − tr² S / B)), at most 1."""
+def oas_intensity(covariance: Tensor, count: Tensor, bands: int | None = None) -> Tensor:
+    """Return ρ = (tr S² + tr² S) / ((n + 1)(tr S² − tr² S / B)), at most 1.
+
+    Args:
+        bands: B, if S is given only in a subspace, outside which it is 0.
+    """
     squares, trace = covariance.square().sum((-2, -1)), variances(covariance).sum(-1)
-    spread = (squares - trace**2 / covariance.shape[-1]).clamp(min=0)
+    spread = (squares - trace**2 / (bands or covariance.shape[-1])).clamp(min=0)
     return ((squares + trace**2) / ((count + 1) * spread)).nan_to_num(1).clamp(max=1)
 
 

@@ -97,5 +97,31 @@ def polygons(runs: int) -> None:
     print_table(header, (row(*case) for case in [(3163, False), (5000, False), (5000, True)]))
 
 
+def many_bands(folder: Path, side: int, count: int) -> list[str]:
+    """Write a corner of Indian Pines, interpolated to so many bands, with noise. Return keys."""
+    cube, labels = (part[:side, :side] for part in indian_pines())
+    lines = [np.interp(np.linspace(0, 199, count), np.arange(200), row) for row in np.eye(200)]
+    weights, rng = np.array(lines, np.float32), np.random.default_rng(0)
+    rows = (row.astype(np.float32) @ weights + rng.normal(0, 30, (side, count)) for row in cube)
+    np.save(folder / "cube.npy", [row.astype(np.int16) for row in rows])
+    np.save(folder / "labels.npy", labels)
+    return ["data=scene", f"data.image={folder}/cube.npy", f"data.labels={folder}/labels.npy"]
+
+
+def bands(runs: int) -> None:
+    """Time the whole of hsi-train, with its map and report."""
+
+    def row(side: int, count: int, model: str) -> list[object]:
+        with tempfile.TemporaryDirectory() as folder:
+            keys = [*many_bands(Path(folder), side, count), f"model={model}", "split=random"]
+            keys += [f"out={folder}/run", "overwrite=true"]
+            took, peak = np.median([run(TRAIN, *keys) for _ in range(runs)], axis=0)
+        return [f"{side} × {side} × {count:,}", f"`{model}`", f"{took:.1f} s", f"{peak:.0f} MB"]
+
+    cases = [(20, 4000, "gaussian"), (20, 10_000, "gaussian"), (20, 10_000, "auto")]
+    cases += [(100, 10_000, "gaussian")]
+    print_table(["Cube", "Model", "`hsi-train`", "Peak"], (row(*case) for case in cases))
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, {"start": start, "polygons": polygons}, runs=1)
+    run_parts(__doc__, {"start": start, "polygons": polygons, "bands": bands}, runs=1)

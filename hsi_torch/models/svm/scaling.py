@@ -3,6 +3,9 @@
 import torch
 from torch import Tensor
 
+from hsi_torch.core.limits import MANY_BANDS
+from hsi_torch.stats.factors import principal_directions
+
 
 def band_factors(x: Tensor, standardise: bool, together: bool) -> Tensor:
     """Return factors `(B,)` that give the bands a mean variance of 1, or `together` a total of 1.
@@ -20,6 +23,8 @@ def band_factors(x: Tensor, standardise: bool, together: bool) -> Tensor:
 
 def leading_components(x: Tensor, factors: Tensor, count: int) -> Tensor:
     """Return a matrix `(B, count)` that scales pixels, and takes their principal components."""
+    if x.shape[1] > MANY_BANDS:
+        return factors[:, None] * principal_directions(x * factors, count)[1].to(x)
     _, directions = torch.linalg.eigh((x * factors).T.cov())
     return factors[:, None] * directions[:, -count:]
 
