@@ -20,9 +20,9 @@ _NARRATED = ContextVar("narrated", default=False)
 
 
 @contextmanager
-def narrating() -> Iterator[None]:
+def narrating(on: bool = True) -> Iterator[None]:
     """Let the work inside the block print what it does. Only a command asks for that."""
-    token = _NARRATED.set(True)
+    token = _NARRATED.set(on)
     try:
         yield
     finally:

@@ -11,6 +11,7 @@ import torch
 from hsi_torch.errors import InputError, warn
 
 _CPU = torch.device("cpu")
+_NO_FLOAT64 = "Apple's MPS has no float64, which fits and exact labels need."
 _OTHER_BUILD = "install a build of torch that suits the card and its driver"
 # Only the allocator of a GPU has an error of its own. CUDA's libraries and the CPU's have these.
 _GPU_IS_FULL = re.compile(r"CUDA error: out of memory|_STATUS_ALLOC_FAILED")
@@ -95,7 +96,14 @@ def has_float64(device: torch.device) -> bool:
 def check_float64(device: torch.device, remedy: str) -> None:
     """Refuse a device that has no float64."""
     if not has_float64(device):
-        raise InputError(f"Apple's MPS has no float64, which fits and exact labels need. {remedy}")
+        raise InputError(f"{_NO_FLOAT64} {remedy}")
+
+
+def lack_of_float64(error: BaseException) -> InputError | None:
+    """Return the error to raise in place of torch's refusal to make float64 on MPS."""
+    if isinstance(error, TypeError) and "MPS Tensor to float64" in str(error):
+        return InputError(f"{_NO_FLOAT64} Move the module and its input to the CPU for this.")
+    return None
 
 
 def out_of_memory(error: BaseException) -> OutOfMemoryError | None:

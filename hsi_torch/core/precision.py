@@ -18,7 +18,7 @@ import torch
 from torch import Tensor, nn
 
 from hsi_torch.core.default_device import has_default_device, without_default_device
-from hsi_torch.core.hardware import check_float64, has_float64, out_of_memory
+from hsi_torch.core.hardware import check_float64, has_float64, lack_of_float64, out_of_memory
 from hsi_torch.core.pixels import as_float
 from hsi_torch.errors import InputError
 
@@ -136,8 +136,8 @@ def _eager(function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
     try:
         with _SWITCHES:
             return _without_autocast(function, args, kwargs)
-    except RuntimeError as error:
-        if plain := out_of_memory(error):
+    except (RuntimeError, TypeError) as error:
+        if plain := out_of_memory(error) or lack_of_float64(error):
             raise plain from error
         raise
 

@@ -3,7 +3,8 @@
 import functools
 import sys
 import zlib
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib.machinery import PathFinder
 from importlib.util import module_from_spec
 from pathlib import Path
@@ -33,6 +34,7 @@ except ImportError:
 
 _SOURCES = Path(__file__).with_name("csrc")
 _LANES = {"avx512": 16, "avx2": 8, "portable": 4}
+_allowed = list(_LANES)
 _READABLE = (torch.uint8, torch.int16, torch.uint16, torch.int32, torch.float32, torch.float64)
 _THREAD_PRODUCTS = 2**22  # dense work that pays for starting a thread
 GROUPS = 192  # pixels that make whole groups in every build
@@ -42,13 +44,26 @@ def instruction_sets() -> list[str]:
     """Return the builds of the kernel that this machine runs, fastest first, if any."""
     if not extension or _is_stale(_SOURCES):
         return []
-    return [name for name, count in _LANES.items() if extension.supports(count)]
+    return [name for name in _allowed if extension.supports(_LANES[name])]
+
+
+@contextmanager
+def using_build(name: str | None) -> Iterator[None]:
+    """Have the plans that any thread makes in the block take this build, or with None torch."""
+    before = list(_allowed)
+    _allowed[:] = [name] if name else []
+    has_kernel.cache_clear()
+    try:
+        yield
+    finally:
+        _allowed[:] = before
+        has_kernel.cache_clear()
 
 
 @functools.cache  # so that it warns once
 def has_kernel() -> bool:
     """Whether there is a build to run. If not, the user is told."""
-    if not instruction_sets():
+    if _allowed and not instruction_sets():
         warn(
             "hsi_torch's compiled kernel is missing or out of date, so models take a slower path "
             "to the same labels. Reinstall with GCC or Clang to build it."

@@ -94,6 +94,7 @@ def test_mps_may_hold_pixels_but_no_model():
         for attempt in (
             lambda: model.to("mps"),
             lambda: hsi.PCA(2).to("mps"),
+            lambda: hsi.nn.GaussianDiscriminant(8, 4).to("mps").gaussians(),
             lambda: model.clone().fit(x, Y),
             lambda: hsi.classify(model, CUBE, device="mps"),
             lambda: hsi.fit_scene("gaussian", CUBE, TRUTH, device="mps"),

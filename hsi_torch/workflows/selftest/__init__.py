@@ -1,0 +1,1 @@
+"""What `hsi-inspect --selftest` does: every path of this machine against the CPU's labels."""
