@@ -1,18 +1,20 @@
 """Calling a user's code, so that what goes wrong in it is plain and what it draws is seeded."""
 
 import os
+import threading
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from hsi_torch.core.hardware import out_of_memory
 from hsi_torch.errors import InputError
 
 _LIBRARIES = tuple(f"{p}{os.sep}" for p in (Path(torch.__file__).parent, Path(__file__).parents[1]))
+_LAYERS_HELD = 4  # outputs at once: a layer's input and output, a shortcut, and their sum
 
 
 @contextmanager
@@ -57,6 +59,26 @@ def at_least_float32(module: nn.Module) -> nn.Module:
     """Return the module, converted to float32 if any of its weights are narrower."""
     is_narrow = any(p.is_floating_point() and p.itemsize < 4 for p in module.parameters())
     return module.float() if is_narrow else module
+
+
+@torch.no_grad()
+def values_held(module: nn.Module, call: Callable[[Tensor], object], example: Tensor) -> int:
+    """Return about how many values a module holds at once for each pixel of `(N, B, ...)`.
+
+    That is a few times the largest output of its layers, which `call(example)` shows.
+    """
+    sizes, thread = [example.numel()], threading.get_ident()
+
+    def note(layer: nn.Module, given: object, made: object) -> None:
+        if isinstance(made, Tensor) and threading.get_ident() == thread:
+            sizes.append(made.numel())
+
+    # Nothing but a tile's size is at stake, and a module may refuse the example, or hooks.
+    with ExitStack() as hooks, suppress(Exception), seeded(0, example.device):
+        for layer in module.modules():
+            hooks.enter_context(layer.register_forward_hook(note))
+        call(example)
+    return _LAYERS_HELD * max(sizes) * example.shape[1] // example.numel()
 
 
 def dtype_of(module: nn.Module, default: torch.dtype) -> torch.dtype:

@@ -1,16 +1,19 @@
 """Turning what users pass as pixels and labels into tensors."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.autograd.forward_ad import unpack_dual
 
 from hsi_torch.errors import InputError
 
 _SIGNED = {torch.uint16: torch.int16, torch.uint32: torch.int32, torch.uint64: torch.int64}
+_CHUNK_VALUES = 2**21  # scratch values for one chunk of pixels on a CPU: about a cache's worth
+_DEVICE_CHUNK_VALUES = 2**26  # and elsewhere, where each further chunk costs its launches
 
 
 def as_pixels(x: Any) -> Tensor:
@@ -23,8 +26,23 @@ def as_pixels(x: Any) -> Tensor:
 
 
 def as_float(x: Tensor) -> Tensor:
-    """Return pixels in the dtype that modules compute in: float32, unless it would lose digits."""
-    return x.float() if x.itemsize <= 2 or x.dtype == torch.float32 else x.double()
+    """Return pixels in the dtype that modules compute in."""
+    return x.float() if float_type(x) == torch.float32 else x.double()
+
+
+def float_type(x: Tensor) -> torch.dtype:
+    """Return that dtype: float32, unless it would lose digits."""
+    return torch.float32 if x.itemsize <= 2 or x.dtype == torch.float32 else torch.float64
+
+
+def is_plain(*tensors: Tensor) -> bool:
+    """Whether no derivative is being taken of these, and no graph traced.
+
+    Only then may code use the operations that touch least memory, but lack some derivatives.
+    """
+    if torch.compiler.is_compiling() or torch.jit.is_tracing():
+        return False
+    return not any(t.requires_grad or unpack_dual(t).tangent is not None for t in tensors)
 
 
 def as_codes(y: Any) -> Tensor:
@@ -65,12 +83,33 @@ def rearranged(x: Tensor, move: Callable[[Tensor], Tensor]) -> Tensor:
 
 
 def take_bands(x: Tensor, bands: Tensor) -> Tensor:
-    """Return `x[:, bands]`, several times faster than indexing does and in the same layout."""
-    if len(bands) == x.shape[1]:
+    """Return `x[..., bands]`, several times faster than indexing does and in the same layout."""
+    if len(bands) == x.shape[-1]:
         return x
-    if x.stride(0) == 1:
-        return rearranged(x, lambda x: x.T.index_select(0, bands).T)
-    return rearranged(x, lambda x: x.gather(1, bands.expand(len(x), -1)))
+    if x.ndim > 1 and x.stride(-2) == 1 and not torch.compiler.is_compiling():
+        return rearranged(x, lambda x: x.movedim(-1, 0).index_select(0, bands).movedim(0, -1))
+    return rearranged(x, lambda x: x.gather(-1, bands.expand(*x.shape[:-1], -1)))
+
+
+def take_pixels(x: Tensor, places: Tensor) -> Tensor:
+    """Return the pixels `(n, B)` at these places among the flattened `(..., B)`."""
+    return rearranged(x, lambda x: x.reshape(-1, x.shape[-1])[places])
+
+
+def chunks_of(x: Tensor, scratch: int, device: torch.device) -> Sequence[Tensor]:
+    """Cut pixels `(N, B)`, of which each will take so many values, to suit the device.
+
+    A graph takes them whole, since it would hold a copy of itself for each chunk.
+    """
+    if torch.compiler.is_compiling():
+        return [x]
+    values = _CHUNK_VALUES if device.type == "cpu" else _DEVICE_CHUNK_VALUES
+    return x.split(max(values // scratch, 256))
+
+
+def joined(chunks: list[Tensor]) -> Tensor:
+    """Return the results of some chunks as one contiguous tensor, with no needless copy."""
+    return chunks[0].contiguous() if len(chunks) == 1 else torch.cat(chunks)
 
 
 def _from_array(values: Any, what: str) -> Tensor:

@@ -158,4 +158,4 @@ class SceneComponents(Transform):
         self.axes.centre, self.axes.weight = encoder.axes.centre, kept
 
     def _transform(self, x: Tensor) -> Tensor:
-        return self.axes(self.logarithm(x))
+        return self.logarithm.projected(x, self.axes.centre, self.axes.weight)

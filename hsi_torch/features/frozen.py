@@ -8,7 +8,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
-from hsi_torch.core.calling import at_least_float32, dtype_of, refusing, seeded
+from hsi_torch.core.calling import at_least_float32, dtype_of, refusing, seeded, values_held
 from hsi_torch.core.default_device import defaulting_to
 from hsi_torch.core.instances import arguments_of
 from hsi_torch.core.modules import SpecOf, build_module, described, module_spec
@@ -58,6 +58,10 @@ class Frozen(Transform):
             module = described(module, as_module=True) if callable(module) else module_spec(module)
         self.module = module
 
+    @property
+    def scratch(self) -> int:
+        return super().scratch + values_held(self.network, self._run, self._example())
+
     def train(self, mode: bool = True) -> Self:
         super().train(mode)
         if "network" in self._modules:
@@ -72,6 +76,9 @@ class Frozen(Transform):
         present = has_data(x)[..., None]
         features = self._run(x.where(present, self.centre.to(x.dtype)).reshape(-1, x.shape[-1]))
         return features.reshape(*x.shape[:-1], features.shape[-1]).where(present, torch.nan)
+
+    def _example(self) -> Tensor:
+        return self.centre.float().expand(2, -1)
 
     def _make_layers(self, stored: Mapping[str, Tensor]) -> None:
         if "centre" in stored and "network" not in self._modules:

@@ -39,6 +39,11 @@ class Transform(Part):
         """Its windows must start at rows and columns of the image that are multiples of this."""
         return 1
 
+    @property
+    def scratch(self) -> int:
+        """About how many values it holds at once for each pixel, besides its input and output."""
+        return 2 * len(self.centre)
+
     def fit(self, x: Any, y: Any = None) -> Self:
         """Fit to pixels `(N, B)` and, if the transform uses them, their class codes."""
         codes = torch.zeros(len(x), dtype=torch.long) if y is None else y

@@ -12,10 +12,19 @@ from hsi_torch.bands.frames import frame_profile, in_order
 from hsi_torch.bands.scene_profile import SceneProfile
 from hsi_torch.core.legend import Legend
 from hsi_torch.core.part import beside
-from hsi_torch.core.pixels import as_float, as_pixels, check_bands, has_data
+from hsi_torch.core.pixels import (
+    as_float,
+    as_pixels,
+    check_bands,
+    chunks_of,
+    has_data,
+    joined,
+    take_pixels,
+)
 from hsi_torch.core.profile import BandProfile
 from hsi_torch.errors import NotFittedError
 from hsi_torch.models.contract import Method
+from hsi_torch.models.draft import OPEN, Draft
 from hsi_torch.samples.sample import Sample
 from hsi_torch.samples.screening import (
     check_two_classes,
@@ -25,7 +34,11 @@ from hsi_torch.samples.screening import (
     warn_of_small_classes,
 )
 
-_CHUNK_VALUES = 2**21  # scratch values for one chunk of pixels: about a cache's worth
+
+def likeliest(scores: Tensor) -> Tensor:
+    """Return the index of the greatest of each pixel's scores `(..., C)`, or −1 if one is NaN."""
+    best, index = scores.max(-1)
+    return index.where(best == best, -1)
 
 
 class Classifier(Method):
@@ -131,6 +144,38 @@ class Classifier(Method):
         """Return what `predict_index` and `log_posteriors` do, sharing the work if they can."""
         return self.predict_index(x), self.log_posteriors(x)
 
+    def tile_values(self, scores: bool, chunked: bool) -> int:
+        """Return the most floats that predicting holds at once, for each pixel that it is given.
+
+        Args:
+            scores: Whether the log-posteriors are wanted too.
+            chunked: Work on single pixels goes in chunks of a CPU's cache, which do not count.
+        """
+        return 0 if chunked else 2 * (self.bands + self.scratch) + 4 * len(self.classes)
+
+    def prepare_drafts(self) -> None:
+        """Work out what `draft` needs, which cannot be done inside a graph."""
+
+    def draft(self, x: Tensor, scores: bool) -> Draft:
+        """Predict pixels on the model's device in a way that one graph can hold."""
+        return Draft(*self.predict_with_scores(x)) if scores else Draft(self.predict_index(x), None)
+
+    @torch.no_grad()
+    def settle(self, draft: Draft) -> bool:
+        """Decide a contiguous draft's open pixels, in place, and return whether there were any."""
+        if draft.seen is None or not len(
+            places := (draft.indices.view(-1) == OPEN).nonzero()[:, 0]
+        ):
+            return False
+        draft.indices.view(-1)[places], scores = self._settle(draft.seen, places)
+        if scores is not None and draft.scores is not None:
+            draft.scores.view(-1, len(self.classes))[places] = scores
+        return True
+
+    def _settle(self, seen: Tensor, places: Tensor) -> tuple[Tensor, Tensor | None]:
+        """Return the class indices of these flattened places, and their scores if those change."""
+        return self.predict_index(take_pixels(seen, places)), None
+
     def _admit(self, sample: Sample) -> Sample:
         """Screen a user's training data, note its legend and profile, and return what is usable."""
         usable = check_two_classes(self._screen(sample))
@@ -164,10 +209,22 @@ class Classifier(Method):
 
     @torch.no_grad()
     def _in_chunks(self, function: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
-        device = self.centre.device
-        values = _CHUNK_VALUES if device.type == "cpu" else 32 * _CHUNK_VALUES
-        chunks = x.split(max(values // self.scratch, 256))
-        return torch.cat([function(chunk.to(device)) for chunk in chunks])
+        return joined([function(chunk) for chunk in self._chunks(x)])
+
+    @torch.no_grad()
+    def _both(
+        self, function: Callable[[Tensor], tuple[Tensor, Tensor]], x: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """Return the class indices and scores that a function gives for chunks of `(..., B)`."""
+        answers = [function(chunk) for chunk in self._chunks(x.reshape(-1, self.bands))]
+        index, scores = (joined([answer[place] for answer in answers]) for place in (0, 1))
+        return index.reshape(x.shape[:-1]), scores.reshape(*x.shape[:-1], scores.shape[-1])
+
+    def _chunks(self, x: Tensor) -> Iterator[Tensor]:
+        # A graph takes no chunks, and torch.compile cannot follow a `scratch` that calls `super`.
+        scratch = 1 if torch.compiler.is_compiling() else self.scratch
+        for chunk in chunks_of(x, scratch, self.centre.device):
+            yield chunk.to(self.centre.device)
 
     def _checked(self, x: Any) -> Tensor:
         if hasattr(x, "columns"):

@@ -14,13 +14,14 @@ from torch import Tensor
 
 from hsi_torch.core.configs import Config, composed, resolved
 from hsi_torch.core.part import Spec, build, build_all
-from hsi_torch.core.pixels import as_float, has_data, rearranged, take_bands
+from hsi_torch.core.pixels import as_float, has_data, take_bands
 from hsi_torch.core.precision import in_full_precision
 from hsi_torch.core.progress import silence, tracked
 from hsi_torch.errors import InputError, check_choice
 from hsi_torch.features.spatial.step import SpatialTransform, check_image
 from hsi_torch.features.transform import Transform
-from hsi_torch.models.classifier import Classifier
+from hsi_torch.models.classifier import Classifier, likeliest
+from hsi_torch.models.draft import Draft
 from hsi_torch.models.legacy import format_2
 from hsi_torch.models.narrowing import Narrowing, narrowing_for
 from hsi_torch.models.novelty.novelty import Novelty
@@ -82,6 +83,9 @@ class Pipeline(Classifier):
 
     @property
     def spatial(self) -> bool:
+        return self._has_spatial_parts()
+
+    def _has_spatial_parts(self) -> bool:
         smooths = len(self.smoothing) > 0  # torch.compile 2.10 cannot trace bool() of a list
         steps = any(isinstance(step, SpatialTransform) for step in self.features)
         return smooths or steps or self.classifier.spatial
@@ -106,10 +110,17 @@ class Pipeline(Classifier):
     def scratch(self) -> int:
         return self.bands + self.classifier.scratch
 
-    @property
-    def image_scratch(self) -> int:
-        """About how many floats the spatial steps hold for each pixel, all over an image."""
-        return 2 * self.bands + 3 * self.classifier.bands + 8 * len(self.classes)
+    def tile_values(self, scores: bool, chunked: bool) -> int:
+        if chunked and not self.spatial:
+            return 0
+        features, smooths = self.classifier.bands, len(self.smoothing) > 0
+        widths = [*(len(step.centre) for step in self.features), features]
+        steps = zip(self.features, widths, widths[1:], strict=False)
+        held = [given + step.scratch + 2 * made for step, given, made in steps]
+        held += [features + step.scratch(features, len(self.classes)) for step in self.smoothing]
+        own = self.classifier.tile_values(scores or smooths, chunked)
+        held.append(own + features * (len(self.features) > 0))
+        return max(held) + len(self.kept) * (len(self.kept) < self.bands)
 
     def extended(self, features: Any, smoothing: Any) -> "Pipeline":
         """Return the pipeline with further steps before and after its own."""
@@ -159,9 +170,11 @@ class Pipeline(Classifier):
 
     @torch.no_grad()
     def predict_with_scores(self, x: Any) -> tuple[Tensor, Tensor]:
-        if not self.spatial:
-            return super().predict_with_scores(x)
-        return self.classify_features(self._whole_features(x))
+        if self.spatial or not self.features:
+            return self.classify_features(self._whole_features(x))
+        return self._both(
+            lambda part: self.classify_features(self.transform(part)), self._checked(x)
+        )
 
     @torch.no_grad()
     def classify_features(self, features: Tensor) -> tuple[Tensor, Tensor]:
@@ -170,11 +183,28 @@ class Pipeline(Classifier):
             index, scores = self.classifier.predict_with_scores(features)
             return index, self._smooth(scores, features)
         scores = self._smooth(self.classifier.log_posteriors(features), features)
-        best, index = scores.max(-1)
-        accepted = ~best.isnan() & has_data(features)
+        index, accepted = likeliest(scores), has_data(features)
         if self.rejects:
             accepted &= self.classifier.predict_index(features) >= 0
         return index.where(accepted, -1), scores
+
+    def prepare_drafts(self) -> None:
+        self.classifier.prepare_drafts()
+
+    def draft(self, x: Tensor, scores: bool) -> Draft:
+        return self.draft_features(self.transform(x), scores)
+
+    def draft_features(self, features: Tensor, scores: bool) -> Draft:
+        """Return what `draft` does, given what `transform` made of the pixels."""
+        if len(self.smoothing):
+            index, smoothed = self.classify_features(features)
+            return Draft(index, smoothed if scores else None)
+        index, found, seen = self.classifier.draft(features, scores)
+        return Draft(index, None if found is None else self._smooth(found, features), seen)
+
+    def _settle(self, seen: Tensor, places: Tensor) -> tuple[Tensor, Tensor | None]:
+        index, scores = self.classifier._settle(seen, places)
+        return index, None if scores is None else self._smooth(scores, seen)
 
     def _make_layers(self, stored: Mapping[str, Tensor]) -> None:
         self.novelty = Novelty() if "novelty.landmarks" in stored else None
@@ -229,12 +259,12 @@ class Pipeline(Classifier):
             self.inverse_temperature = _held_out_inverse_temperature(self.classifier, features)
 
     def _predict(self, x: Tensor) -> Tensor:
-        if not self.features:  # the classifier's own fast path can take the stored dtype
+        if not len(self.features):  # the classifier's own fast path can take the stored dtype
             return self.classifier.predict_index(take_bands(x, self.kept))
         return self._in_chunks(lambda part: self.classifier.predict_index(self.transform(part)), x)
 
     def _keep_bands(self, x: Tensor) -> Tensor:
-        return x if len(self.kept) == x.shape[-1] else rearranged(x, lambda x: x[..., self.kept])
+        return take_bands(x, self.kept)
 
     def _smooth(self, log_posteriors: Tensor, features: Tensor) -> Tensor:
         for step in self.smoothing:

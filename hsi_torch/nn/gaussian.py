@@ -15,11 +15,26 @@ _DEVIATION = 2.0  # at the start. Narrower Gaussians overfit, and wider ones lea
 def squared_distances(
     x: Tensor, means: Tensor, factors: Tensor, shifts: Tensor | None = None
 ) -> Tensor:
-    """Return ‖Fₖ(x − μₖ) − sₖ‖², `(N, C)`, for floats `(N, F)`, in their dtype."""
-    whitened = (x - means.to(x.dtype)[:, None]) @ factors.to(x.dtype).mT
+    """Return ‖Fₖ(x − μₖ) − sₖ‖², `(N, C)`, for floats `(N, F)`, in their dtype.
+
+    All the classes share one product, whose `(N, C, F)` values are written once and read once.
+    """
+    factors = factors.to(x.dtype)
+    # Pixels are measured from a point near the narrowest classes, which need their digits most.
+    narrowness = torch.linalg.vector_norm(factors.detach(), dim=1).square().expand_as(means)
+    narrowness = narrowness.nan_to_num().to(means.dtype) + 1e-30
+    centre = ((narrowness * means.detach()).sum(0) / narrowness.sum(0)).to(x.dtype)
+    offsets = (factors @ (centre - means).to(x.dtype)[..., None])[..., 0]
     if shifts is not None:
-        whitened = whitened - shifts.to(x.dtype)[:, None]
-    return whitened.square().sum(-1).T
+        offsets = offsets - shifts.to(x.dtype)
+    if len(factors) == 1:
+        whitened = ((x - centre) @ factors[0].T)[:, None] + offsets
+    else:
+        whitened = torch.addmm(offsets.flatten(), x - centre, factors.flatten(0, 1).T)
+        whitened = whitened.unflatten(1, means.shape)
+    if whitened.requires_grad:  # a length has no second derivative at 0
+        return whitened.square().sum(-1)
+    return torch.linalg.vector_norm(whitened, dim=-1).square()
 
 
 class GaussianDiscriminant(Layer):

@@ -1,5 +1,6 @@
 """A frozen network that looks at a pixel's neighbours, as a step before any head."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple
 from typing import Any
@@ -137,6 +138,17 @@ class Encoder(Frozen, SpatialTransform):
                 check_number("An encoder's stride", size, least=1, most=_MOST_PIXELS)
             self._geometry = Geometry(*stored["layout"].tolist()[1:])
         super()._make_layers(stored)
+
+    @property
+    def scratch(self) -> int:
+        shown = (1 + 2 * self._reach / self.block) ** 2 if self.block else 1  # blocks overlap
+        return math.ceil(shown * super().scratch)
+
+    def _example(self) -> Tensor:
+        side = (
+            self.block + 2 * self._reach if self.block else round_up(2 * self.halo + 1, self.stride)
+        )
+        return self.centre.new_zeros(1, int(self.layout[0]), side, side, dtype=torch.float32)
 
     def _channels(self, stored: Mapping[str, Tensor]) -> int:
         return int(stored["layout"][0])

@@ -12,14 +12,17 @@ from typing import Self
 
 import torch
 from torch import Tensor
+from torch.nn.functional import embedding_bag, pad
 
 from hsi_torch.core.part import Part, Spec, build
+from hsi_torch.core.pixels import is_plain
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.transform import Transform
 from hsi_torch.samples.sample import Sample
 
 MOST_LEVELS = 6
 GUIDE_COMPONENTS = 8
+NEIGHBOUR_VALUES = 20  # that `Neighbours` holds for each pixel and level
 _LEAST_EXPONENT = -30.0  # weaker links would make denormal numbers, which are slow
 
 Links = tuple[Tensor, Tensor]
@@ -47,6 +50,11 @@ class Edges(Part):
         if self.guide.halo:
             raise InputError("The guide must be a transform of single pixels, such as mnf or pca.")
 
+    @property
+    def scratch(self) -> int:
+        """About how many values it holds at once for each pixel."""
+        return self.guide.scratch + 3 * len(self.weights)
+
     def fit_sample(self, sample: Sample) -> Self:
         """Fit to the scene of a sample. No label has a say, unless the guide uses them."""
         if sample.scene is None:
@@ -60,11 +68,12 @@ class Edges(Part):
         return self
 
     def forward(self, x: Tensor) -> Links:
-        weights = self.weights.to(x.dtype) / -self.tolerance
-        exponents = ((squares * weights).sum(-1, keepdim=True) for squares in self._squares(x))
-        down, across = (
-            e.nan_to_num(0).clamp(_LEAST_EXPONENT).exp() * e.isfinite() for e in exponents
-        )
+        return self.between(self.guide(x))
+
+    def between(self, guide: Tensor) -> Links:
+        """Return the links, given what the guide makes of an image."""
+        scaled = guide * (self.weights / self.tolerance).sqrt().to(guide.dtype)
+        down, across = (_link(scaled.diff(dim=dim)) for dim in (-3, -2))
         return down, across
 
     def _squares(self, x: Tensor) -> list[Tensor]:
@@ -85,31 +94,88 @@ def spread(values: Tensor, links: Links, levels: int) -> Iterator[Tensor]:
     >>> next(spread(row, links, 1)).flatten()
     tensor([3., 3., 9.])
     """
-    # Adding this puts nodata back: 0 · NaN is NaN, so the sums themselves must not see it.
-    missing = 0 * values.detach().sum(-1, keepdim=True)
-    values, weakest = values.nan_to_num(0, 0, 0), {-3: links[0], -2: links[1]}
-    for level in range(levels):
-        step = 2**level
-        for dim in (-2, -3):
-            if step < values.shape[dim]:
-                values = _mean_of_three(values, weakest[dim], dim, step)
-            if step < weakest[dim].shape[dim]:
-                weakest[dim] = torch.minimum(*_ends(weakest[dim], dim, step))
-        yield values + missing
+    return Neighbours(links, levels).means(values, levels)
 
 
-def _mean_of_three(values: Tensor, weights: Tensor, dim: int, step: int) -> Tensor:
-    """Average each pixel with the two that lie `step` away along `dim`."""
-    sums, totals, count = values.clone(), torch.ones_like(values[..., :1]), weights.shape[dim]
-    for here, there in ((0, step), (step, 0)):
-        sums.narrow(dim, here, count).addcmul_(values.narrow(dim, there, count), weights)
-        totals.narrow(dim, here, count).add_(weights)
-    return sums.div_(totals)
+class Neighbours:
+    """The weights of the means of an image `(..., H, W)`, which several sets of values can share.
+
+    Pixels are numbered along the rows. The last of a row or column has no link to a next one, so a
+    neighbour is simply the pixel whose number is greater or less by some *shift*.
+    """
+
+    def __init__(self, links: Links, levels: int) -> None:
+        down, across = links
+        height, width = across.shape[-3], down.shape[-2]
+        weakest = [
+            pad(across, (0, 0, 0, min(width, 1))).flatten(),
+            pad(down, (0, 0, 0, 0, 0, min(height, 1))).flatten(),
+        ]
+        count = weakest[0].shape[0]
+        # For each level, a pass along the rows and one down the columns, where the image has room.
+        self._levels: list[list[_Pass]] = [[] for _ in range(levels)]
+        for level, passes in enumerate(self._levels):
+            for way, (length, unit) in enumerate(((width, 1), (height, width))):
+                if 2**level >= length:
+                    continue
+                shift, after = 2**level * unit, weakest[way]
+                padded = pad(after, (shift, shift))
+                passes.append(_Pass(shift, padded.narrow(0, 0, count), after))
+                if level + 1 < levels:
+                    weakest[way] = after.minimum(padded.narrow(0, 2 * shift, count))
+        self._plain = is_plain(*links)
+
+    def means(self, values: Tensor, levels: int, linkless_gaps: bool = False) -> Iterator[Tensor]:
+        """Yield the means of `values` `(..., H, W, F)` after each of the first levels.
+
+        Args:
+            linkless_gaps: A pixel that lacks a value is sure to lack them all, and to have no
+                links. That saves some passes.
+        """
+        bagged = self._plain and is_plain(values) and 0 < values.numel() < 2**31
+        bagged = bagged and (values.is_cpu or values.is_cuda)
+        x, present = values.flatten(0, -2), None
+        if not (bagged and linkless_gaps):
+            # 0 · NaN is NaN, so the sums must not see nodata.
+            present = x.detach().sum(-1, keepdim=True).abs() < torch.inf
+            x = x.where(present, 0)
+        for passes in self._levels[:levels]:
+            for each in passes:
+                x = each.bagged(x) if bagged else each.mean(x)
+            yield (x if present is None else x.where(present, torch.nan)).reshape(values.shape)
 
 
-def _ends(x: Tensor, dim: int, step: int) -> tuple[Tensor, Tensor]:
-    count = x.shape[dim] - step
-    return x.narrow(dim, 0, count), x.narrow(dim, step, count)
+class _Pass:
+    """Averages each of the pixels `(N, F)` with the two that lie `shift` before and after it."""
+
+    def __init__(self, shift: int, before: Tensor, after: Tensor) -> None:
+        self.shift, self.before, self.after = shift, before, after
+        self._bags: tuple[Tensor, Tensor] | None = None
+
+    def mean(self, x: Tensor) -> Tensor:
+        """Return the means, by operations that any derivative and any graph can follow."""
+        padded, count = pad(x, (0, 0, self.shift, self.shift)), x.shape[0]
+        sums = x.addcmul(padded.narrow(0, 0, count), self.before[:, None])
+        sums = sums.addcmul(padded.narrow(0, 2 * self.shift, count), self.after[:, None])
+        return sums * (self.before + self.after + 1).reciprocal()[:, None]
+
+    def bagged(self, x: Tensor) -> Tensor:
+        """Return them by one weighted gather. A pixel stands in for a neighbour that is cut off."""
+        if self._bags is None:
+            shift, before, after = self.shift, self.before, self.after
+            weights = torch.stack([before, before.new_ones(()).expand_as(before), after], 1)
+            own = torch.arange(len(x), dtype=torch.int32, device=x.device)[:, None]
+            sides = torch.arange(-shift, shift + 1, shift, dtype=torch.int32, device=x.device)
+            pixels = own.addcmul(weights > 0, sides)
+            self._bags = pixels, weights.div_(weights.sum(1, keepdim=True))
+        pixels, weights = self._bags
+        return embedding_bag(pixels, x, mode="sum", per_sample_weights=weights.to(x.dtype))
+
+
+def _link(steps: Tensor) -> Tensor:
+    squares = torch.linalg.vector_norm(steps, dim=-1, keepdim=True).square()
+    known = squares < torch.inf
+    return (-squares.where(known, 0)).clamp(_LEAST_EXPONENT).exp() * known
 
 
 def _typical(squares: Tensor) -> Tensor:

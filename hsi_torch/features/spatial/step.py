@@ -17,6 +17,11 @@ from hsi_torch.features.transform import Transform
 class SpatialTransform(Transform):
     """A transform from images `(..., H, W, B)` to features `(..., H, W, F)`. It sets `halo`."""
 
+    @property
+    def border_is_nodata(self) -> bool:
+        """Whether an image gives the same inside a frame of nodata, so that it may be padded."""
+        return False
+
     def forward(self, x: Any) -> Tensor:
         x = as_pixels(x)
         check_image(x, self.halo)

@@ -8,7 +8,7 @@ from torch import Tensor
 from hsi_torch.core.lists import listed
 from hsi_torch.core.part import Spec, build
 from hsi_torch.errors import InputError, check_number
-from hsi_torch.features.spatial.edges import MOST_LEVELS, Edges, reach, spread
+from hsi_torch.features.spatial.edges import MOST_LEVELS, NEIGHBOUR_VALUES, Edges, reach, spread
 from hsi_torch.features.spatial.step import SpatialTransform
 from hsi_torch.samples.sample import Sample
 
@@ -40,6 +40,14 @@ class Surroundings(SpatialTransform):
     @property
     def halo(self) -> int:
         return reach(self.levels[-1])
+
+    @property
+    def border_is_nodata(self) -> bool:
+        return True
+
+    @property
+    def scratch(self) -> int:
+        return 3 * len(self.centre) + self.edges.scratch + NEIGHBOUR_VALUES * self.levels[-1]
 
     def _fit(self, sample: Sample) -> None:
         self.edges.fit_sample(sample)

@@ -48,6 +48,16 @@ class Texture(SpatialTransform):
     def halo(self) -> int:
         return self.size // 2
 
+    @property
+    def border_is_nodata(self) -> bool:
+        return self.border == "clip"
+
+    @property
+    def scratch(self) -> int:
+        # A deviation's windows are in float64.
+        chosen = len(self.bands or self.centre)
+        return len(self.centre) + (20 if "deviation" in self.statistics else 8) * chosen
+
     def _fit(self, sample: Sample) -> None:
         if self.select:
             self.select.fit_sample(sample)

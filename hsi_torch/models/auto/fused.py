@@ -1,7 +1,7 @@
-"""All the steps of a distilled `auto` in one pass of the C kernel. Its modules are the twin."""
+"""All the steps of a distilled `auto` at once: in the C kernel, or in few passes of torch."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -9,7 +9,9 @@ from torch import Tensor
 
 from hsi_torch.features.axes import Axes
 from hsi_torch.features.logarithm import Logarithm
+from hsi_torch.features.spatial.edges import NEIGHBOUR_VALUES, Neighbours
 from hsi_torch.features.spatial.surroundings import Surroundings
+from hsi_torch.models.auto.pool import bounded
 from hsi_torch.models.auto.student import Student
 from hsi_torch.models.pipeline import Pipeline
 from hsi_torch.models.smoothing.edge_aware import FLOOR
@@ -19,7 +21,7 @@ from hsi_torch.native.images import Projected, as_arrays, block_size, readable
 
 @dataclass(frozen=True)
 class Fused:
-    """The parts of a model that the kernel can run. Their tensors are read anew at each call."""
+    """The parts of such a model. Their tensors are read anew at each call."""
 
     model: Pipeline
     logarithm: Logarithm
@@ -29,12 +31,64 @@ class Fused:
 
     @classmethod
     def of(cls, model: Pipeline) -> Self | None:
-        """Return those of a fitted `auto` that has no steps of the user's, if it is on a CPU."""
-        student, *_ = model.classifier.get_submodule("members").children()
-        if not (isinstance(student, Student) and model.centre.is_cpu and has_kernel()):
+        """Return those of a fitted `auto` that has no steps of the user's, if it has a student."""
+        pool: Any = model.classifier
+        if not isinstance(student := pool.members[0], Student):
             return None
         logarithm, axes, *rest = model.features
         return cls(model, logarithm, axes, rest[0] if rest else None, student)
+
+    @property
+    def has_kernel(self) -> bool:
+        """Whether it can be called, which runs the C kernel."""
+        return not torch.compiler.is_compiling() and self.model.centre.is_cpu and has_kernel()
+
+    @property
+    def scratch(self) -> int:
+        """The most values that `evidence` holds for each pixel."""
+        kept, student = len(self.model.kept), self.student
+        bands = 2 * kept + (kept if kept < self.model.bands else 0)
+        layers = 3 * student.bands + student.hidden + 6 * len(student.classes)
+        return max(bands + self.axes.weight.shape[1], layers + NEIGHBOUR_VALUES * self._levels)
+
+    def evidence(self, x: Tensor, look: bool = False) -> Tensor:
+        """Map the kept bands to what ranks the classes, `(..., C)`: see `log_posteriors`.
+
+        The surroundings and the smoothing have the same edges, so they share their weights.
+
+        Args:
+            look: As in `Logarithm.projected`.
+        """
+        model, around = self.model, self.surroundings
+        z = self.logarithm.projected(x, self.axes.centre, self.axes.weight, look)
+        parts = [z]
+        if self._levels:
+            edges = (around or model.smoothing[0]).edges
+            links = edges.between(z[..., : len(edges.weights)])
+            near = Neighbours(links, self._levels)
+        if around:
+            means = enumerate(near.means(z, around.levels[-1], linkless_gaps=True), 1)
+            parts += [mean for level, mean in means if level in around.levels]
+        scores = self.student.of_parts([part.reshape(-1, z.shape[-1]) for part in parts])
+        scores = scores.reshape(*z.shape[:-1], len(model.classes))
+        if not len(model.smoothing):
+            return scores
+        scores = scores.softmax(-1)
+        if levels := len(model.smoothing[0].strides):
+            for mean in near.means(scores, levels, linkless_gaps=True):
+                scores = mean
+        return scores
+
+    def log_posteriors(self, evidence: Tensor) -> Tensor:
+        """Finish what `evidence` began. It changes no label."""
+        model = self.model
+        if len(model.smoothing):
+            scores = (evidence + FLOOR).log()
+        else:
+            scores = bounded(evidence.log_softmax(-1))
+        if model.inverse_temperature is not None:
+            scores = model.inverse_temperature.to(scores.dtype) * scores
+        return scores.log_softmax(-1)
 
     def __call__(
         self, image: Tensor, scores: bool, instruction_set: str | None = None
@@ -55,6 +109,11 @@ class Fused:
                 *as_arrays(student.centre, student.radial, student.first, student.second),
             )
         return torch.from_numpy(index), torch.from_numpy(found)
+
+    @property
+    def _levels(self) -> int:
+        smoothed = [len(step.strides) for step in self.model.smoothing]
+        return max([0, *smoothed, *(self.surroundings.levels if self.surroundings else [])])
 
     def _settings(self) -> tuple[int, int, float, float]:
         model, levels = self.model, self.surroundings.levels if self.surroundings else []

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from hsi_torch.core.part import FittedParts, Spec, build_all
-from hsi_torch.core.pixels import as_float
+from hsi_torch.core.pixels import float_type
 from hsi_torch.core.progress import report
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.encoder import SceneEncoder
@@ -26,6 +26,8 @@ from hsi_torch.models.auto.distillation import distil
 from hsi_torch.models.auto.fused import Fused
 from hsi_torch.models.auto.pool import Pool
 from hsi_torch.models.auto.student import Student
+from hsi_torch.models.classifier import likeliest
+from hsi_torch.models.draft import Draft
 from hsi_torch.models.pipeline import Pipeline
 from hsi_torch.models.smoothing.edge_aware import EdgeAware
 from hsi_torch.models.smoothing.smoother import Smoother
@@ -84,11 +86,21 @@ class AutoSpectral(Pipeline):
     @property
     def spatial(self) -> bool:
         undecided = self._context and self.classes is None
-        return undecided or self.halo > 0 or super().spatial
+        # torch.compile takes `super().spatial` for the property itself, and not its value.
+        return undecided or self.halo > 0 or self._has_spatial_parts()
 
     def extended(self, features: Any, smoothing: Any) -> Pipeline:
         before, after = build_all(features, Transform), build_all(smoothing, Smoother)
         return self.clone(before=[*before, *self.before], after=[*self.after, *after])
+
+    def forward(self, x: Any) -> Tensor:
+        if not (fused := self._parts):
+            return super().forward(x)
+        return fused.log_posteriors(fused.evidence(self._keep_bands(self._checked(x))))
+
+    def log_posteriors(self, x: Any) -> Tensor:
+        found = self._in_torch(x, scores=True)
+        return found[1] if found else super().log_posteriors(x)
 
     def predict_index(self, x: Any) -> Tensor:
         found = self._fused(x, scores=False)
@@ -99,14 +111,25 @@ class AutoSpectral(Pipeline):
 
     @property
     def kernel(self) -> Fused | None:
-        """The compiled form of the fitted model, if it has one."""
-        self.check_fitted()
-        return None if self.before or self.after else Fused.of(self)
+        """The fitted model as the C kernel runs it, if it does."""
+        fused = self._parts
+        return fused if fused and fused.has_kernel else None
+
+    def tile_values(self, scores: bool, chunked: bool) -> int:
+        if not (fused := self._parts):
+            return super().tile_values(scores, chunked)
+        # The kernel holds only a few rows.
+        return 0 if chunked and (fused.has_kernel or not self.spatial) else fused.scratch
+
+    def draft(self, x: Tensor, scores: bool) -> Draft:
+        if (found := self._in_torch(x, scores)) is None:
+            return super().draft(x, scores)
+        return Draft(found[0], found[1] if scores else None)
 
     @property
-    def image_scratch(self) -> int:
-        # The kernel holds a few rows, but an image with nodata is copied to floats for it.
-        return 2 * self.bands if self.kernel else super().image_scratch
+    def _parts(self) -> Fused | None:
+        self.check_fitted()
+        return None if self.before or self.after else Fused.of(self)
 
     def _fit_features(self, sample: Sample) -> Sample:
         """Make every choice, and leave a classifier that is still to be fitted."""
@@ -139,8 +162,9 @@ class AutoSpectral(Pipeline):
             super()._fit_smoothing(features)
 
     def _fused(self, x: Any, scores: bool) -> tuple[Tensor, Tensor] | None:
+        """Return class indices and log-posteriors, of which there are 0 a pixel unless `scores`."""
         if not (kernel := self.kernel):
-            return None
+            return self._in_torch(x, scores)
         x = self._checked(x).cpu()
         if self.spatial and x.ndim > 3 and x.numel():  # each image of a batch has its own borders
             answers = [kernel(image, scores) for image in x.flatten(0, -4)]
@@ -148,7 +172,22 @@ class AutoSpectral(Pipeline):
         else:
             index, found = kernel(x if x.ndim == 3 else x.reshape(1, -1, self.bands), scores)
         found = found.reshape(*x.shape[:-1], found.shape[-1])
-        return index.reshape(x.shape[:-1]), found.to(as_float(x.new_empty(0)).dtype)
+        return index.reshape(x.shape[:-1]), found.to(float_type(x))
+
+    @torch.no_grad()
+    def _in_torch(self, x: Any, scores: bool) -> tuple[Tensor, Tensor] | None:
+        if (fused := self._parts) is None:
+            return None
+
+        def answer(x: Tensor) -> tuple[Tensor, Tensor]:
+            evidence = fused.evidence(self._keep_bands(x), look=True)
+            found = (
+                fused.log_posteriors(evidence) if scores else evidence.new_empty(*x.shape[:-1], 0)
+            )
+            return likeliest(evidence), found
+
+        x = self._checked(x)
+        return answer(x.to(self.centre.device)) if self.spatial else self._both(answer, x)
 
     def _reset(self) -> None:
         self.features = FittedParts(build_all(self.before, Transform))

@@ -1,10 +1,12 @@
 """A small network that learns to answer as a slow classifier does."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
 
+from hsi_torch.core.pixels import is_plain
 from hsi_torch.errors import check_number
 from hsi_torch.models.gradient_training import GradientClassifier, Schedule
 from hsi_torch.models.optimizers import Adam
@@ -99,10 +101,22 @@ class Student(GradientClassifier):
         for layer in (self.first, self.second):
             layer[:, : self.bands] = layer[:, : self.bands].double() @ whitening.T
 
+    def of_parts(self, parts: Sequence[Tensor]) -> Tensor:
+        """Return the scores `(N, C)` of features that come in some parts, each `(N, ·)`."""
+        dtype, bands = parts[0].dtype, self.bands
+        # In units of R, one pass gives what both the layers and the radius need.
+        unit = self.radial.sqrt().to(dtype)
+        x = _scaled(parts, self.centre.to(dtype), unit)
+        excess = torch.linalg.vector_norm(x, dim=1, keepdim=True).clamp(min=1).square().square()
+        # A feature that has no unit never varied, and has no weights either.
+        back = unit.reciprocal().where(unit > 0, 0)
+        first, second = self.first.to(dtype), self.second.to(dtype)
+        hidden = torch.addmm(first[:, bands], x, (first[:, :bands] * back).T).relu_()
+        linear = torch.addmm(second[:, bands], x, (second[:, :bands] * back).T)
+        return torch.addmm(linear, hidden, second[:, bands + 1 :].T) / excess
+
     def _scores(self, x: Tensor) -> Tensor:
-        x = x - self.centre.to(x.dtype)
-        excess = (x.square() @ self.radial.to(x.dtype)).clamp(min=1)
-        return self._network(nn.functional.pad(x, (0, 1), value=1)) / excess[:, None].square()
+        return self.of_parts([x])
 
     @property
     def _effort(self) -> float:
@@ -111,3 +125,17 @@ class Student(GradientClassifier):
     def _network(self, inputs: Tensor) -> Tensor:
         hidden = (inputs @ self.first.to(inputs.dtype).T).relu()
         return torch.cat([inputs, hidden], 1) @ self.second.to(inputs.dtype).T
+
+
+def _scaled(parts: Sequence[Tensor], centre: Tensor, factors: Tensor) -> Tensor:
+    """Return the parts side by side, less the centre and times the factors."""
+    if len(parts) == 1:
+        return (parts[0] - centre) * factors
+    if not is_plain(*parts):
+        return (torch.cat([*parts], 1) - centre) * factors
+    # Parts are axes, which are nearly centred already, so no digits are lost by scaling first.
+    joined, widths = parts[0].new_empty(len(parts[0]), len(factors)), [p.shape[1] for p in parts]
+    pieces = (each.split(widths, -1) for each in (-centre * factors, factors, joined))
+    for part, offset, factor, out in zip(parts, *pieces, strict=True):
+        torch.addcmul(offset, part, factor, out=out)
+    return joined

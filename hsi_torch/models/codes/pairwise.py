@@ -68,6 +68,8 @@ class PairwiseClassifier(Decomposition):
         losses = disagreements(odds, self.sides)
         fewest, index = losses.min(1)
         leaders = losses == fewest[:, None]
+        if not odds.is_cpu or torch.compiler.is_compiling():  # picking the ties would be a wait
+            return _closed_form(self._table(odds)).where(leaders, -torch.inf).argmax(1)
         tied = leaders.sum(1) > 1
         scores = _closed_form(self._table(odds[tied]))
         index[tied] = scores.where(leaders[tied], -torch.inf).argmax(1)

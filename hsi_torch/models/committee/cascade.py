@@ -8,12 +8,13 @@ from torch import Tensor, nn
 
 from hsi_torch.core.lists import listed
 from hsi_torch.core.part import Spec, build
-from hsi_torch.core.pixels import as_float
+from hsi_torch.core.pixels import as_float, has_data
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.committee.parzen import parzen_densities
 from hsi_torch.models.committee.stage import Stage
 from hsi_torch.models.committee.threshold import Threshold
+from hsi_torch.models.draft import Draft
 from hsi_torch.samples.sample import Sample
 
 
@@ -72,9 +73,27 @@ class Cascade(Classifier):
         numbers, indices = torch.empty_like(waiting), torch.empty_like(waiting)
         for number, stage in enumerate((*self.stages, self.last)):
             claimed, answers = stage.decide(x)
-            numbers[waiting[claimed]], indices[waiting[claimed]] = number, answers
-            waiting, x = waiting[~claimed], x[~claimed]
+            # The claimed pixels come first. Their number is known, so nothing waits for a mask.
+            order = claimed.byte().argsort(descending=True, stable=True)
+            taken, passed = waiting[order[: len(answers)]], order[len(answers) :]
+            numbers.index_fill_(0, taken, number)
+            indices[taken], waiting, x = answers, waiting[passed], x[passed]
         return numbers, indices
+
+    def prepare_drafts(self) -> None:
+        for stage in (*self.stages, self.last):
+            for model in stage.fitted:
+                model.prepare_drafts()
+
+    def draft(self, x: Tensor, scores: bool) -> Draft:
+        """Every stage sees every pixel."""
+        pixels = as_float(x).reshape(-1, self.bands)
+        index = self.last.draft(pixels)[1]
+        for stage in list(self.stages)[::-1]:
+            claimed, answers = stage.draft(pixels)
+            index = answers.where(claimed, index)
+        index = index.where(has_data(pixels), -1).reshape(x.shape[:-1])
+        return Draft(index, self(x) if scores else None, x)
 
     def _fit(self, sample: Sample) -> None:
         for feature in self.plot:
@@ -100,7 +119,8 @@ class Cascade(Classifier):
         self.points, self.densities = (torch.stack(part) for part in zip(*curves, strict=True))
 
     def _scores(self, x: Tensor) -> Tensor:
-        reach, claims = 0 * x.sum(1, keepdim=True), []  # NaN pixels stay NaN
+        # NaN pixels stay NaN. A compiler would take 0 · x for 0.
+        reach, claims = torch.zeros_like(x[:, :1]).where(has_data(x)[:, None], torch.nan), []
         for stage in (*self.stages, self.last):
             claimed, passed = stage(x, len(self.classes))
             claims.append(reach + claimed)

@@ -73,9 +73,7 @@ class Confident(Stage):
 
     def decide(self, x: Tensor) -> tuple[Tensor, Tensor]:
         places = self._answers(x)
-        claimed = (places >= 0) & self.claimable[places]
-        if self.confidence != 0:
-            claimed &= _log_odds(self._log_posteriors(x, len(self.claimable))) >= self.odds
+        claimed = self._claims(x, places)
         return claimed, places[claimed]
 
     def rule(self) -> str:
@@ -85,6 +83,12 @@ class Confident(Stage):
         if self.confidence is None:
             return f"odds of at least 10^{odds / math.log(10):.1f} to 1"
         return f"a posterior of at least {self.confidence:g}" if self.confidence else "its classes"
+
+    def _claims(self, x: Tensor, answers: Tensor) -> Tensor:
+        claimed = (answers >= 0) & self.claimable[answers.clamp(min=0)]
+        if self.confidence != 0:
+            claimed &= _log_odds(self._log_posteriors(x, len(self.claimable))) >= self.odds
+        return claimed
 
     def _fit_odds(self, sample: Sample, open_classes: Tensor) -> float:
         own = sample.select(open_classes[sample.index])

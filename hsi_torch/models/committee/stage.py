@@ -11,6 +11,7 @@ from hsi_torch.core.part import FittedParts, Part, Spec
 from hsi_torch.errors import InputError, suggest
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.committee.members import pixelwise
+from hsi_torch.models.draft import OPEN
 from hsi_torch.models.legacy import format_2
 from hsi_torch.samples.sample import Sample
 
@@ -54,9 +55,20 @@ class Stage(Part):
         """Return which pixels it claims, `(N,)`, and their places (−1 if rejected), `(n,)`."""
         return torch.ones_like(x[:, 0], dtype=torch.bool), self._answers(x)
 
+    def draft(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Return what `decide` does, but with an answer for every pixel. Some may be `OPEN`."""
+        index = torch.zeros_like(x[:, 0], dtype=torch.long)
+        if len(self.fitted):
+            index = self.fitted[0].draft(x, False).indices
+        answers = self.class_indices[index.clamp(min=0)].where(index >= 0, index)
+        return self._claims(x, answers) | (index == OPEN), answers
+
     def rule(self) -> str:
         """Say which pixels it claims."""
         return "all the rest"
+
+    def _claims(self, x: Tensor, answers: Tensor) -> Tensor:
+        return torch.ones_like(answers, dtype=torch.bool)
 
     def _fit_classifier(self, sample: Sample, classes: Tensor) -> None:
         self.class_indices = classes.nonzero()[:, 0]

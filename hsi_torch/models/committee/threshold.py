@@ -87,6 +87,9 @@ class Threshold(Stage):
     def rule(self) -> str:
         return f"feature {int(self.column)} {'>' if self.sign > 0 else '<'} {float(self.level):.5g}"
 
+    def _claims(self, x: Tensor, answers: Tensor) -> Tensor:
+        return self._excess(x)[:, 0] > 0
+
     def _excess(self, x: Tensor) -> Tensor:
         return self.sign * (x.index_select(1, self.column).double() - self.level)
 

@@ -7,10 +7,13 @@ import torch
 from torch import Tensor
 
 from hsi_torch.core.part import Spec, build
-from hsi_torch.core.pixels import as_pixels
+from hsi_torch.core.pixels import as_pixels, float_type
 from hsi_torch.errors import InputError, check_choice, check_number, warn
 from hsi_torch.models.classifier import Classifier
+from hsi_torch.models.draft import Draft
 from hsi_torch.models.gaussian.fast import Plan
+from hsi_torch.models.gaussian.fast.batched import BatchedPlan
+from hsi_torch.models.gaussian.fast.plan import drafting_plan, plan_values
 from hsi_torch.models.gaussian.rule import GaussianRule
 from hsi_torch.models.legacy import format_1
 from hsi_torch.models.priors import Priors, checked_priors, log_priors
@@ -46,6 +49,7 @@ class GaussianClassifier(Classifier):
     _upgrade = staticmethod(format_1.gaussian)
     layer: GaussianDiscriminant
     _planned: tuple[Labeller, list[Tensor], list[Any]] | None = None
+    _drafter: Any = None  # the plan of `draft`, which lasts as long as that of `predict`
 
     def __init__(
         self,
@@ -133,8 +137,43 @@ class GaussianClassifier(Classifier):
         pixels = x.reshape(-1, self.bands).to(self.centre.device)
         return self._plan()(pixels, self._codes()).reshape(x.shape[:-1])
 
+    @torch.no_grad()
+    def predict_with_scores(self, x: Any) -> tuple[Tensor, Tensor]:
+        if self.means.is_cpu:  # there, pruning makes the labels cheap
+            return super().predict_with_scores(x)
+
+        def answer(pixels: Tensor) -> tuple[Tensor, Tensor]:
+            draft: Any = self.draft(pixels, scores=True)
+            self.settle(draft)
+            return draft.indices, draft.scores
+
+        self.prepare_drafts()
+        return self._both(answer, self._checked(x))
+
+    def tile_values(self, scores: bool, chunked: bool) -> int:
+        if chunked:
+            return 0
+        classes, bands = self.means.shape
+        forward = self.scratch + 3 * bands + 4 * classes
+        return max(plan_values(classes, bands), forward * scores)
+
+    def prepare_drafts(self) -> None:
+        self._plan()
+        self._drafter = self._drafter or drafting_plan(self.decision_rule())
+
+    def draft(self, x: Tensor, scores: bool) -> Draft:
+        pixels, shape = x.reshape(-1, self.bands), x.shape[:-1]
+        if scores and float_type(x) == torch.float32 and isinstance(self._drafter, BatchedPlan):
+            index, found = self._drafter.draft_with_scores(pixels)
+            return Draft(index.reshape(shape), found.reshape(*shape, len(self.classes)), x)
+        return Draft(self._drafter.draft(pixels).reshape(shape), self(x) if scores else None, x)
+
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_planned": None}  # a plan suits one machine
+        # A plan suits one machine.
+        return super().__getstate__() | {"_planned": None, "_drafter": None}
+
+    def _settle(self, seen: Tensor, places: Tensor) -> tuple[Tensor, None]:
+        return self._drafter.redo(seen.reshape(-1, self.bands), places), None
 
     def _fit(self, sample: Sample) -> None:
         moments = sample.moments
@@ -185,6 +224,7 @@ class GaussianClassifier(Classifier):
         if self._planned is None or self._planned[2] != stamp:
             # Holding the tensors keeps their addresses from passing to others.
             self._planned = self._make_plan(), [t.detach() for t in tensors], stamp
+            self._drafter = None
         return self._planned[0]
 
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from hsi_torch.nn.gaussian import squared_distances
+_CPU_VALUES = 2**21  # whitened values at a time
+_DEVICE_VALUES = 2**26
+_SHARE = 16
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,20 @@ class GaussianRule:
 
     def distances(self, x: Tensor) -> Tensor:
         """Return Q `(N, C)` for floating-point pixels `(N, B)`, in their dtype."""
-        return squared_distances(x, self.means, self.factors)
+        whitened = (x - self.means.to(x.dtype)[:, None]) @ self.factors.to(x.dtype).mT
+        return torch.linalg.vector_norm(whitened, dim=-1).square().T
 
-    def decide(self, x: Tensor) -> Tensor:
-        """Return each pixel's class by the rule in float64: the lowest on a tie, −1 for none."""
-        chunks = x.split(max(2**21 // self.means.numel(), 64))
-        return torch.cat([self._decide(chunk.double()) for chunk in chunks])
+    def decide(self, x: Tensor, among: int = 0) -> Tensor:
+        """Return each pixel's class by the rule in float64: the lowest on a tie, −1 for none.
+
+        Args:
+            among: How many pixels these were picked from. An accelerator takes a sixteenth of
+                that at once, which needs about the memory that they all did in float32.
+        """
+        size = (_CPU_VALUES if x.is_cpu else _DEVICE_VALUES) // self.means.numel()
+        if not x.is_cpu:
+            size = min(size, -(-max(among, len(x)) // _SHARE))
+        return torch.cat([self._decide(chunk.double()) for chunk in x.split(max(size, 64))])
 
     def _decide(self, x: Tensor) -> Tensor:
         distances = self.distances(x)

@@ -64,6 +64,11 @@ class CNN(Network):
         )
         self.head, self.width = head, width
 
+    @property
+    def _inner_values(self) -> int:
+        # The heads but `linear` hold some values for each class, and each of its features.
+        return 5 * self.width + (self.head != "linear") * 2 * self.width * len(self.classes)
+
     def _build(self, channels: int, classes: int) -> nn.Module:
         return SpectralSpatialCNN(channels, classes, self.head, self.width, self.halo)
 

@@ -25,9 +25,7 @@ def image_scores(
             place their own middle stands, are then cut out.
     """
     halo, (count, height, width, _) = side // 2, x.shape
-    images = pad(x.where(present[..., None], 0), (0, 0, *[halo] * 4))
-    known = pad(present.to(x.dtype), [halo] * 4) > 0
-    inside = (slice(None), slice(halo, halo + height), slice(halo, halo + width))
+    images, known, inside = _framed(x, present, halo)
     numbers = torch.arange(known.numel(), device=x.device).reshape(known.shape)[inside].flatten()
 
     def of_patches(middles: Tensor) -> Tensor:
@@ -45,7 +43,7 @@ def image_scores(
         return scores.index_put((pixels,), of_patches(numbers[pixels])).reshape(shape)
 
     scores, left = x.new_zeros(shape), present
-    if one_pass and not partial.all():
+    if one_pass and min(height, width) >= side:
         step = max(math.isqrt(_PIXELS) - 2 * halo, side)
         batch = max(_PIXELS // (images.shape[1] * images.shape[2]), 1)
         corners = product(range(0, count, batch), range(0, height, step), range(0, width, step))
@@ -55,10 +53,44 @@ def image_scores(
             found = _in_one_pass(network, block, side)
             scores[n : n + batch, top : top + step, start : start + step] = found
         left = present & partial
-    for pixels in left.flatten().nonzero()[:, 0].split(max(_PIXELS // 4 // side**2, 2)):
-        if len(pixels):
-            scores.view(-1, classes)[pixels] = of_patches(numbers[pixels])
+    if len(pixels := left.flatten().nonzero()[:, 0]):
+        scores.view(-1, classes)[pixels] = _of_patches(
+            network, images, known, numbers[pixels], side
+        )
     return scores
+
+
+def whole_patch_scores(
+    network: Forward, x: Tensor, present: Tensor, side: int
+) -> tuple[Tensor, Tensor]:
+    """Return the part of `image_scores` that takes one pass, and the pixels it is wrong for."""
+    images, known, inside = _framed(x, present, side // 2)
+    return _in_one_pass(network, images, side), present & near(~known, side)[inside]
+
+
+def cut_patch_scores(
+    network: Forward, x: Tensor, present: Tensor, side: int, pixels: Tensor
+) -> Tensor:
+    """Return the scores `(n, C)` of some pixels of the flattened images, patch by patch."""
+    images, known, inside = _framed(x, present, side // 2)
+    numbers = torch.arange(known.numel(), device=x.device).reshape(known.shape)[inside].flatten()
+    return _of_patches(network, images, known, numbers[pixels], side)
+
+
+def _framed(x: Tensor, present: Tensor, halo: int) -> tuple[Tensor, Tensor, tuple[slice, ...]]:
+    """Return the images in a frame, which of those pixels have data, and where the images lie."""
+    images = pad(x.where(present[..., None], 0), (0, 0, *[halo] * 4))
+    known = pad(present.to(x.dtype), [halo] * 4) > 0
+    return images, known, (slice(None), *(slice(halo, halo + size) for size in x.shape[1:3]))
+
+
+def _of_patches(
+    network: Forward, images: Tensor, known: Tensor, middles: Tensor, side: int
+) -> Tensor:
+    # An accelerator is shown as many pixels at once as the images have, which bounds its memory.
+    shown = _PIXELS // 4 if images.is_cpu else min(known.numel(), 4 * _PIXELS)
+    batches = middles.split(max(shown // side**2, 2))
+    return torch.cat([middle_scores(network(cut_patches(images, known, m, side))) for m in batches])
 
 
 def _in_one_pass(network: Forward, images: Tensor, side: int) -> Tensor:

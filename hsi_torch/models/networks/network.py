@@ -8,7 +8,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
-from hsi_torch.core.calling import at_least_float32, dtype_of, explained, seeded
+from hsi_torch.core.calling import at_least_float32, dtype_of, explained, seeded, values_held
 from hsi_torch.core.default_device import defaulting_to
 from hsi_torch.core.modules import SpecOf, build_module, described, maker_of
 from hsi_torch.core.part import Spec, build_all
@@ -16,8 +16,10 @@ from hsi_torch.core.pixels import as_float, has_data
 from hsi_torch.errors import InputError, check_choice, check_number, warn
 from hsi_torch.features.spatial.step import check_image
 from hsi_torch.features.transform import Transform
+from hsi_torch.models.classifier import likeliest
+from hsi_torch.models.draft import OPEN, Draft
 from hsi_torch.models.gradient_training import GradientClassifier, Schedule
-from hsi_torch.models.networks.images import image_scores
+from hsi_torch.models.networks.images import cut_patch_scores, image_scores, whole_patch_scores
 from hsi_torch.models.networks.learner import NetworkLearner, check_scores, middle_scores
 from hsi_torch.models.networks.one_pass import maps_in_one_pass
 from hsi_torch.models.networks.patches import Patches, check_patch
@@ -183,8 +185,37 @@ class Network(GradientClassifier, NetworkLearner):
 
     def predict_with_scores(self, x: Any) -> tuple[Tensor, Tensor]:
         scores = self.log_posteriors(x)
-        best, index = scores.max(-1)
-        return index.where(~best.isnan(), -1), scores
+        return likeliest(scores), scores
+
+    def tile_values(self, scores: bool, chunked: bool) -> int:
+        inner = 0 if chunked else self._inner_values
+        if not self.spatial:
+            return super().tile_values(scores, chunked) + inner
+        features = int(self.channels)
+        inside = 6 * features + 4 * len(self.classes) + inner
+        return max([inside, *(len(step.centre) + step.scratch + features for step in self.inputs)])
+
+    def draft(self, x: Tensor, scores: bool) -> Draft:
+        """Pixels whose patches lack a neighbour are left open."""
+        if not (self.spatial and self.patch and self.one_pass):
+            return super().draft(x, scores)
+        features = self.transform(x)
+        present = has_data(features)
+        found, partial = whole_patch_scores(self._ask, features[None], present[None], self.patch)
+        found = found[0].log_softmax(-1).where(present[..., None], torch.nan)
+        return Draft(likeliest(found).where(~partial[0], OPEN), found if scores else None, features)
+
+    @property
+    def _inner_values(self) -> int:
+        """About how many values the module holds at once for each pixel that it is shown."""
+        return values_held(self.network, self._ask, self._example())
+
+    def _settle(self, seen: Tensor, places: Tensor) -> tuple[Tensor, Tensor]:
+        assert self.patch is not None
+        images = seen[None]
+        scores = cut_patch_scores(self._ask, images, has_data(images), self.patch, places)
+        scores = scores.log_softmax(-1)
+        return likeliest(scores), scores
 
     def start(self, sample: Sample) -> Schedule:
         """A batch is pixels `(n, F)` or the keys of patches `(n,)`, and class indices `(n,)`."""
@@ -255,9 +286,11 @@ class Network(GradientClassifier, NetworkLearner):
 
     def _ask(self, x: Tensor) -> Tensor:
         """Call the module in its own type, and return its scores in that of `x`."""
+        dtype = dtype_of(self.network, x.dtype)
+        if torch.compiler.is_dynamo_compiling():  # a message would fix the shape of the graph
+            return self.network(self._laid_out(x.to(dtype, copy=True))).to(x.dtype)
         name, given = type(self.network).__name__, ", ".join(["N", *map(str, x.shape[1:])])
         remedy = "It must take what it is given: pixels (N, F), or with patch=P, (N, F, P, P)."
-        dtype = dtype_of(self.network, x.dtype)
         doing = f"Calling {name} on input of shape ({given})"
         with explained(doing, remedy), defaulting_to(x.device):
             scores = self.network(self._laid_out(x.to(dtype, copy=True)))  # it may work in place

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from hsi_torch.core.pixels import has_data
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.scale import Scale
 from hsi_torch.models.gradient_training import GradientClassifier, Schedule
@@ -120,7 +121,8 @@ class ThresholdNetwork(GradientClassifier):
             sums = propagate(self.layers.tensors(), x.double(), torch.sigmoid)
             return _per_class(sums)[0].to(x.dtype)
         # The zeros carry NaN pixels through.
-        zeros = 0 * x.sum(1, keepdim=True).expand(-1, len(self.classes))
+        zeros = torch.zeros_like(x[:, :1]).where(has_data(x)[:, None], torch.nan)
+        zeros = zeros.expand(-1, len(self.classes))
         return zeros + torch.zeros_like(zeros).scatter(1, self._decide(x)[:, None], _CERTAINTY)
 
     def _decide(self, x: Tensor) -> Tensor:

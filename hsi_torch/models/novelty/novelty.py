@@ -1,7 +1,7 @@
 """The novelty of a pixel: its distance from the training pixels, on the scale of other fields'."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any, Self
@@ -11,13 +11,13 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from hsi_torch.core.part import Part
-from hsi_torch.core.pixels import as_float, as_pixels, check_bands, has_data, rearranged
+from hsi_torch.core.pixels import as_pixels, check_bands, chunks_of, has_data, joined, take_bands
 from hsi_torch.features.binning import band_bins
 from hsi_torch.features.encoder import SceneEncoder
 from hsi_torch.features.fisher import Fisher
 from hsi_torch.features.logarithm import Logarithm
 from hsi_torch.features.select import Select
-from hsi_torch.features.spatial.edges import GUIDE_COMPONENTS, Edges, spread
+from hsi_torch.features.spatial.edges import GUIDE_COMPONENTS, NEIGHBOUR_VALUES, Edges, Neighbours
 from hsi_torch.features.spatial.step import check_image
 from hsi_torch.models.novelty.landmarks import place_landmarks, squared_distance
 from hsi_torch.native.dispatch import has_kernel
@@ -68,6 +68,14 @@ class Novelty(Part):
         """How far it looks around a pixel."""
         return int(self.edges is not None)
 
+    def tile_values(self, chunked: bool) -> int:
+        """Return what `Classifier.tile_values` does, for this module."""
+        if chunked and self._in_kernel:
+            return 2
+        axes = self.axes.shape[1]
+        whole = (3 * axes + 2 * NEIGHBOUR_VALUES) if self.halo else 2 * axes
+        return whole if chunked else max(whole, axes + self._scratch)
+
     def fit_sample(self, sample: Sample, kept: Tensor, close: bool) -> Self:
         """Fit to the bands `kept` of a scene's training pixels. `close` adds the neighbours."""
         centre, sample = sample.mean.nan_to_num(0), thinned(sample, _PIXELS, 0).with_bands(kept)
@@ -104,21 +112,30 @@ class Novelty(Part):
             check_image(x, self.halo)
         if not x.numel():
             return x.new_empty(x.shape[:-1], dtype=torch.float32)
-        squares = self._compiled(x) if x.is_cpu and has_kernel() else self._squares(x)
+        squares = self._compiled(x) if self._in_kernel else self._squares(x)
         # Not `sigmoid`, whose last digit depends on a pixel's place in its tile.
         below = _log_(squares.float()).sub_(self.middle.float()).mul_(-self.steepness.float())
         return below.exp_().add_(1).reciprocal_()
 
+    @property
+    def _in_kernel(self) -> bool:
+        return not torch.compiler.is_compiling() and self.centre.is_cpu and has_kernel()
+
+    @property
+    def _scratch(self) -> int:
+        kept, axes = self.axes.shape
+        return max(2 * kept + kept * (kept < len(self.centre)), len(self.landmarks) + axes + 4)
+
     def _squares(self, x: Tensor) -> Tensor:
         """The torch twin of `_compiled`. Only the means need a whole image of floats at once."""
-        values = _CHUNK_VALUES if x.is_cpu else 64 * _CHUNK_VALUES
-        size = max(values // (len(self.centre) + len(self.landmarks)), 1)
-        parts: Iterable[Tensor] = map(self._project, x.reshape(-1, x.shape[-1]).split(size))
-        if self.edges:
-            z = torch.cat([*parts]).reshape(*x.shape[:-1], -1)
-            parts = self._average(z).flatten(0, -2).split(size)
+        scratch = self._scratch
+        parts = chunks_of(x.reshape(-1, x.shape[-1]), scratch, x.device)
+        z = joined([self._project(part) for part in parts])
+        if self.edges is not None:
+            z = self._average(z.reshape(*x.shape[:-1], -1)).flatten(0, -2)
+        parts = chunks_of(z, scratch, z.device)
         found = [squared_distance(z, self.landmarks).where(has_data(z), torch.nan) for z in parts]
-        return torch.cat(found).reshape(x.shape[:-1])
+        return joined(found).reshape(x.shape[:-1])
 
     def _compiled(self, x: Tensor) -> Tensor:
         edges = self.edges.weights / self.edges.tolerance if self.edges else torch.empty(0)
@@ -129,16 +146,13 @@ class Novelty(Part):
         found = [nearest_landmarks(image, view, self.halo, self.landmarks) for image in images]
         return torch.stack(found).reshape(x.shape[:-1])
 
-    def _keep_bands(self, x: Tensor) -> Tensor:
-        return as_float(rearranged(x, lambda x: x[..., self.kept]))
-
     def _project(self, x: Tensor) -> Tensor:
-        logs = self.logarithm(self._keep_bands(x))
-        return (logs - self.origin.to(logs.dtype)) @ self.axes.to(logs.dtype)
+        return self.logarithm.projected(take_bands(x, self.kept), self.origin, self.axes, look=True)
 
     def _average(self, z: Tensor) -> Tensor:
         assert self.edges is not None
-        return next(spread(z, self.edges(z), 1))
+        [mean] = Neighbours(self.edges(z), 1).means(z, 1, linkless_gaps=True)
+        return mean
 
     def _make_layers(self, stored: Mapping[str, Tensor]) -> None:
         bands, axes = len(stored["kept"]), stored["landmarks"].shape[1]

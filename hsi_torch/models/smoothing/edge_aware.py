@@ -10,7 +10,14 @@ from torch import Tensor
 from hsi_torch.core.part import Spec, build
 from hsi_torch.core.progress import silence, tracked
 from hsi_torch.errors import NotFittedError, check_number
-from hsi_torch.features.spatial.edges import MOST_LEVELS, Edges, Links, reach, spread
+from hsi_torch.features.spatial.edges import (
+    MOST_LEVELS,
+    NEIGHBOUR_VALUES,
+    Edges,
+    Links,
+    reach,
+    spread,
+)
 from hsi_torch.features.spatial.step import check_image
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.legacy import format_2
@@ -68,6 +75,13 @@ class EdgeAware(Smoother):
     def halo(self) -> int:
         return reach(self.levels if self.strides is None else len(self.strides))
 
+    @property
+    def border_is_nodata(self) -> bool:
+        return True
+
+    def scratch(self, features: int, classes: int) -> int:
+        return self.edges.scratch + 8 * classes + NEIGHBOUR_VALUES * len(self.strides)
+
     @torch.no_grad()
     def fit_sample(self, sample: Sample, classifier: Classifier) -> Self:
         self.edges.fit_sample(sample)
@@ -97,7 +111,8 @@ class EdgeAware(Smoother):
         check_image(log_posteriors, self.halo)
         posteriors = log_posteriors.exp()
         if len(self.strides):
-            *_, posteriors = spread(posteriors, self.edges(features), len(self.strides))
+            for mean in spread(posteriors, self.edges(features), len(self.strides)):
+                posteriors = mean
         return (self.inverse_temperature.to(posteriors.dtype) * _log(posteriors)).log_softmax(-1)
 
     def _choose(self, sample: Sample, classifier: Classifier) -> int:

@@ -16,6 +16,15 @@ class Smoother(Part):
     def halo(self) -> int:
         raise NotImplementedError
 
+    @property
+    def border_is_nodata(self) -> bool:
+        """As a `SpatialTransform`'s."""
+        return False
+
+    def scratch(self, features: int, classes: int) -> int:
+        """Return about how many values it holds at once for each pixel."""
+        return 2 * features + 8 * classes
+
     def fit_sample(self, sample: Sample, classifier: Classifier) -> Self:
         """Fit to the features that `classifier` has just been fitted to, and their scene."""
         raise NotImplementedError

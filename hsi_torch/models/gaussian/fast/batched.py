@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from hsi_torch.core.pixels import as_float
 from hsi_torch.models.gaussian.fast.checked import CheckedPlan
@@ -33,25 +34,45 @@ class BatchedPlan(CheckedPlan):
         self.stairs = stairs = Staircase.of(rule, reorder=self.prune)
         edges = _edges(bands, classes, self.prune)
         self.panels = [stairs.panel(start, end) for start, end in pairwise(edges)]
+        self.centre, self.scale = stairs.centre[stairs.order], stairs.scale[stairs.order]
         self.hints = stairs.hints(edges[1])[:, None]
         self.dense_products = sum(panel.numel() for panel in self.panels)
         self.products = self._rest = 0
 
+    def draft(self, x: Tensor) -> Tensor:
+        return self.draft_with_scores(x)[0]
+
+    def draft_with_scores(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Return what `draft` does, and from the same products float32 log-posteriors `(N, C)`."""
+        y, radius, scores = self._start(x)
+        self._add_dense(self.panels, y, scores)
+        log_posteriors = (scores.T / -2).log_softmax(1)
+        return self._drafted(*self._verdict(scores, radius)), log_posteriors
+
     def _attempt(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        stairs = self.stairs
-        y = self._centred(x)
-        radius = torch.linalg.vector_norm(y, dim=1)
-        scores = stairs.biases[:, None].float().repeat(1, len(y))
+        y, radius, scores = self._start(x)
         if self.prune and not self._rest:
             before = self.products
             self._add_dense(self.panels[:1], y, scores)
+            self.products += self.panels[0].numel() * len(y)
             self._add_pruned(y, radius, scores)
             if self.products - before > _WORTH_PRUNING * len(y) * self.dense_products:
                 self._rest = _REST
         else:
             self._add_dense(self.panels, y, scores)
+            self.products += self.dense_products * len(y)
             self._rest = max(self._rest - 1, 0)
+        return self._verdict(scores, radius)
 
+    def _start(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Return (1, y), its length, and scores `(C, N)` that are as yet the biases."""
+        y = self._centred(x)
+        scores = self.stairs.biases[:, None].float().repeat(1, y.shape[0])
+        return y, torch.linalg.vector_norm(y, dim=1), scores
+
+    def _verdict(self, scores: Tensor, radius: Tensor) -> tuple[Tensor, Tensor]:
+        """Return what `_attempt` does. This overwrites the scores."""
+        stairs = self.stairs
         slack, roots = stairs.slack[:, None], scores.sqrt_()
         upper = roots.addcmul(slack, radius).amin(0) * stairs.growth
         lower = roots.addcmul_(slack, radius, value=-stairs.growth)
@@ -67,13 +88,14 @@ class BatchedPlan(CheckedPlan):
 
     def _centred(self, x: Tensor) -> Tensor:
         """Return (1, y), `(N, 1 + B)`. The 1 carries the offsets through the products."""
-        stairs = self.stairs
         x = as_float(x)
         if self.prune:
-            x = x.gather(1, stairs.order.expand(len(x), -1))
+            x = x.gather(1, self.stairs.order.expand(len(x), -1))
+        if torch.compiler.is_compiling():  # a graph cannot write into part of a tensor
+            return pad((x - self.centre) * self.scale, (1, 0), value=1).float()
         y = x.new_empty(len(x), 1 + x.shape[1])
         y[:, 0] = 1
-        torch.sub(x, stairs.centre[stairs.order], out=y[:, 1:]).mul_(stairs.scale[stairs.order])
+        torch.sub(x, self.centre, out=y[:, 1:]).mul_(self.scale)
         return y.float()
 
     def _add_dense(self, panels: list[Tensor], y: Tensor, scores: Tensor) -> None:
@@ -81,11 +103,16 @@ class BatchedPlan(CheckedPlan):
         for panel in panels:
             classes, rows, columns = panel.shape
             weights = panel.flatten(0, 1).float()
-            block = max((_BLOCK if y.is_cpu else 2**26) // len(weights), 128)
-            for pixels, total in zip(y.split(block), scores.split(block, 1), strict=True):
-                z = weights @ pixels[:, :columns].T
-                total += z.square_().view(classes, rows, -1).sum(1)
-            self.products += panel.numel() * len(y)
+            if y.is_cpu and not torch.compiler.is_compiling():
+                block = max(_BLOCK // len(weights), 128)
+                for pixels, total in zip(y.split(block), scores.split(block, 1), strict=True):
+                    z = weights @ pixels[:, :columns].T
+                    total += z.square_().view(classes, rows, -1).sum(1)
+            else:  # Out of the cache, what counts is that the products are read only once.
+                z = (y[:, :columns] @ weights.T).unflatten(1, (classes, rows))
+                lengths = torch.linalg.vector_norm(z, dim=2).T
+                del z
+                scores.addcmul_(lengths, lengths)
 
     def _add_pruned(self, y: Tensor, radius: Tensor, scores: Tensor) -> None:
         """Complete each pixel's favourite, then its rivals as far as they may still beat it."""
@@ -111,6 +138,13 @@ class BatchedPlan(CheckedPlan):
                 places = places[scores.take(places) <= limits.take(places)]
 
 
+def batched_values(classes: int, bands: int) -> int:
+    """Return the most floats that the plan holds for each pixel on an accelerator, with `redo`."""
+    rows = max(end - start for start, end in pairwise(_edges(bands, classes, prune=False)))
+    pruning = _worth_pruning(bands, classes, torch.device("cuda"))
+    return classes * (rows + 6 + 18 * pruning) + (8 if pruning else 3) * bands + 16
+
+
 def _squares(panel: Tensor, y: Tensor, places: Tensor) -> Tensor:
     """Return ‖panelₖ·yₙ‖² for each of the ascending places kN + n.
 
@@ -127,7 +161,8 @@ def _squares(panel: Tensor, y: Tensor, places: Tensor) -> Tensor:
     pixels = places.new_zeros(len(owners) * size).index_copy_(0, slots, places % len(y))
 
     bands, lengths = y[:, :columns].contiguous(), y.new_empty(len(owners), size)
-    step = 2 * max((_BLOCK if y.is_cpu else 2**25) // (size * columns), 1)
+    # An accelerator gathers as many pixels at once as there are, which bounds its memory.
+    step = 2 * max(_BLOCK // (size * columns), 1) if y.is_cpu else len(y) // size + classes
     for first in range(0, len(owners), step):
         weights = panel.index_select(0, owners[first : first + step])
         chosen = bands.index_select(0, pixels[first * size : (first + step) * size])

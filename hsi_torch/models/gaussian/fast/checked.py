@@ -1,14 +1,13 @@
 """What the torch plans share: a quick answer where it is certain, and the rule elsewhere."""
 
-from operator import itemgetter
-
 import torch
 from torch import Tensor
 
-from hsi_torch.core.pixels import rearranged
+from hsi_torch.core.pixels import joined, rearranged, take_pixels
+from hsi_torch.models.draft import OPEN
 from hsi_torch.models.gaussian.rule import GaussianRule
 
-BLOCK = 256  # `_attempt` gets whole blocks of this many pixels
+BLOCK = 256  # pixels
 
 
 class CheckedPlan:
@@ -21,6 +20,8 @@ class CheckedPlan:
     Attributes:
         redone: Pixels so far that needed the rule itself.
     """
+
+    whole_blocks = False  # whether `_attempt` needs its pixels in whole blocks
 
     def __init__(self, rule: GaussianRule, scratch: int, room: int) -> None:
         self.rule, self.redone = rule, 0
@@ -35,19 +36,36 @@ class CheckedPlan:
         for first in range(0, len(x), self.chunk):
             some = slice(first, first + self.chunk)
             pixels, count = x[some], len(labels[some])
-            if count % BLOCK:
+            if self.whole_blocks and count % BLOCK:
                 pixels = rearranged(pixels, _padded)
             index, certain = (answer.flatten()[:count] for answer in self._attempt(pixels))
             sure[some] = certain
             torch.index_select(codes, 0, index, out=labels[some])
-        for doubtful in sure.logical_not_().nonzero()[:, 0].split(self.chunk):
-            pixels = rearranged(x, itemgetter(doubtful)).double()
-            finite = pixels.isfinite().all(1)  # nodata can be half of a scene
-            index = torch.full_like(doubtful, -1)
-            index[finite] = self.rule.decide(pixels[finite])
-            labels[doubtful] = codes[index]
-            self.redone += int(finite.sum())
+        doubtful = sure.logical_not_().nonzero()[:, 0]
+        if len(doubtful):
+            labels[doubtful] = codes[self.redo(x, doubtful)]
         return labels
+
+    def draft(self, x: Tensor) -> Tensor:
+        """Return class indices `(N,)`, with −1 for none and `OPEN` for those that need `redo`."""
+        return self._drafted(*self._attempt(x))
+
+    def redo(self, x: Tensor, places: Tensor) -> Tensor:
+        """Return the rule's own class indices of some of the pixels `(N, B)`."""
+        found = []
+        for some in places.split(self.chunk) if x.is_cpu else [places]:
+            index = torch.full_like(some, -1)
+            finite = torch.arange(len(some), device=some.device)
+            if x.is_floating_point():  # nodata can be half of a scene
+                finite = (x[some].mul_(0).sum(1) == 0).nonzero()[:, 0]
+            if len(finite):
+                index[finite] = self.rule.decide(take_pixels(x, some[finite]), among=len(x))
+            self.redone += len(finite)
+            found.append(index)
+        return joined(found)
+
+    def _drafted(self, index: Tensor, sure: Tensor) -> Tensor:
+        return index.where(index < len(self.rule.means), -1).where(sure, OPEN)
 
     def _attempt(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Return each pixel's index in `codes`, and whether that is certain."""

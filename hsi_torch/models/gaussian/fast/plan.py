@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from hsi_torch.models.gaussian.fast.batched import BatchedPlan
-from hsi_torch.models.gaussian.fast.checked import CheckedPlan
+from hsi_torch.models.gaussian.fast.batched import BatchedPlan, batched_values
+from hsi_torch.models.gaussian.fast.checked import BLOCK, CheckedPlan
 from hsi_torch.models.gaussian.fast.kernel import KernelPlan
 from hsi_torch.models.gaussian.fast.linear import LinearPlan
 from hsi_torch.models.gaussian.fast.quadratic import QuadraticPlan
@@ -48,8 +48,23 @@ def torch_plan(rule: GaussianRule) -> CheckedPlan:
     classes, bands = rule.means.shape
     if _is_linear(rule):
         return LinearPlan(rule)
-    # Forming the features pays only if enough classes share them.
-    return QuadraticPlan(rule) if bands <= min(_QUADRATIC_BANDS, 4 * classes) else BatchedPlan(rule)
+    return QuadraticPlan(rule) if _is_quadratic(classes, bands) else BatchedPlan(rule)
+
+
+def drafting_plan(rule: GaussianRule) -> LinearPlan | BatchedPlan:
+    """Return the best plan whose work is the same for any pixels, as a graph's must be."""
+    return LinearPlan(rule) if _is_linear(rule) else BatchedPlan(rule, prune=False)
+
+
+def plan_values(classes: int, bands: int) -> int:
+    """Return the most floats that a plan in torch holds for each pixel, unless it is on a CPU."""
+    features = (bands + 1) * (bands + 3) // 2 * (1 + classes / BLOCK) + 8 * (bands + classes)
+    return max(batched_values(classes, bands), int(features) * _is_quadratic(classes, bands))
+
+
+def _is_quadratic(classes: int, bands: int) -> bool:
+    """Forming the features pays only if enough classes share them."""
+    return bands <= min(_QUADRATIC_BANDS, 4 * classes)
 
 
 def _fastest(rule: GaussianRule) -> KernelPlan | CheckedPlan:

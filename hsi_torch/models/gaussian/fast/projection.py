@@ -13,6 +13,8 @@ _NARROW = (torch.uint8, torch.int16, torch.uint16, torch.float32)
 
 def kernel_projects(x: Tensor) -> bool:
     """Whether there is a kernel, and it can read these pixels."""
+    if torch.compiler.is_compiling():
+        return False
     readable = x.is_cpu and x.dtype in _NARROW and is_readable(x)
     return readable and bool(instruction_sets())
 

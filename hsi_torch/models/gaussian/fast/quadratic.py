@@ -20,6 +20,8 @@ class QuadraticPlan(CheckedPlan):
     nu·|v|ᵀ|Aₖ||v| ≤ slackₖ‖v‖².
     """
 
+    whole_blocks = True
+
     def __init__(self, rule: GaussianRule) -> None:
         classes, bands = rule.means.shape
         super().__init__(rule, scratch=3 * bands + 2 * classes, room=2**21)

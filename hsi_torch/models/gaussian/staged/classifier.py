@@ -1,10 +1,10 @@
 """The three-stage maximum-likelihood classifier."""
 
-from typing import Any, cast
+from typing import Any
 
 from hsi_torch.core.part import Spec
 from hsi_torch.errors import check_choice, check_number
-from hsi_torch.models.gaussian.classifier import GaussianClassifier
+from hsi_torch.models.gaussian.classifier import GaussianClassifier, Labeller
 from hsi_torch.models.gaussian.staged.methods import METHODS
 from hsi_torch.models.gaussian.staged.search import Search
 from hsi_torch.models.gaussian.staged.work import Work
@@ -16,7 +16,8 @@ class ThreeStageClassifier(GaussianClassifier):
     """A Gaussian classifier whose `predict` searches by one of the methods of the 1994 paper.
 
     The labels are those of `GaussianClassifier`, which is the faster of the two. This one is for
-    studying the methods: `count_work` tells what each saves.
+    studying the methods: `count_work` tells what each saves. On a GPU, where a search would wait
+    for the host hundreds of times a tile, only `count_work` searches.
 
     Args:
         method: The paper's number, 1 to 28. It sets the rule too: `ml` up to 20, `mml` up to 26,
@@ -43,8 +44,12 @@ class ThreeStageClassifier(GaussianClassifier):
     def count_work(self, x: Any) -> Work:
         """Classify pixels `(..., B)`, and return what it took."""
         pixels, work = self._checked(x).reshape(-1, self.bands).to(self.centre.device), Work()
-        cast(Search, self._plan())(pixels, self._codes(), work)
+        search = self._plan()
+        (search if isinstance(search, Search) else self._search())(pixels, self._codes(), work)
         return work
 
-    def _make_plan(self) -> Search:
+    def _make_plan(self) -> Labeller:
+        return self._search() if self.means.is_cpu else super()._make_plan()
+
+    def _search(self) -> Search:
         return Search(self.decision_rule(), METHODS[self.method], self.cache)
