@@ -127,10 +127,10 @@ def fit(seed: int) -> None:
 def reads(seed: int) -> None:
     """Count the values that a default `hsi.train` asks of GDAL."""
     files, polygons = landsat5_files()
-    usual, counts = GdalCube._window, []
+    usual, counts = GdalCube._decode, []
 
-    def counted(cube: GdalCube, rows: slice, cols: slice) -> np.ndarray:
-        pixels = usual(cube, rows, cols)
+    def counted(cube: GdalCube, *box: slice) -> np.ndarray:
+        pixels = usual(cube, *box)
         counts.append(pixels.size * (cube.name in names))
         return pixels
 
@@ -146,7 +146,7 @@ def reads(seed: int) -> None:
         for number, (title, (image, labels)) in enumerate(cases.items()):
             counts.clear()
             names.update(str(path) for path in image)
-            with patch.object(GdalCube, "_window", counted):
+            with patch.object(GdalCube, "_decode", counted):
                 hsi.train(image, labels, out=folder / str(number))
             yield [title, f"{sum(counts) / np.prod(hsi.open_cube(image).shape):.2f}"]
 

@@ -19,6 +19,7 @@ from rasterio.env import get_gdal_config
 import hsi_torch as hsi
 from hsi_torch.errors import InputError, InputWarning
 from hsi_torch.inference.mapping import predict_cube
+from hsi_torch.inference.tiles import cut
 from hsi_torch.io.cubes import blocks, cached, decoded, gdal
 from hsi_torch.io.cubes.blocks import BlockCube, keep_blocks
 from hsi_torch.io.cubes.containers.cube import VariableCube
@@ -292,3 +293,24 @@ def test_gdals_cache_gets_its_size_back_from_threads_that_overlap():
         pool.submit(first)
         assert pool.submit(second).result() == 2**25
     assert get_gdal_config("GDAL_CACHEMAX") == usual > 2**25
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hsi_torch.errors.InputWarning")
+def test_a_sweep_of_each_real_file_reads_what_its_library_does(shared_data, inflated, monkeypatch):
+    monkeypatch.setattr(blocks, "PIECE_BYTES", 2**16)
+    compared = 0
+    for path in shared_data.rglob("*"):
+        if path.suffix.lower() not in (".tif", ".jp2", ".nc", ".h5", ".he5"):
+            continue
+        try:
+            cube, whole = hsi.open_cube(path), hsi.open_cube(path)[:, :]
+        except InputError:
+            continue
+        tiles = cut(cube.shape[:2], [size // 3 + 1 for size in cube.shape[:2]], 3, cube.block)
+        sweep = Sweep(cube, [tile.window for tile in tiles], 2**16)
+        for number, tile in enumerate(tiles):
+            with sweep.at(number):
+                np.testing.assert_array_equal(cube[tile.window], whole[tile.window], str(path))
+        compared += bool(cube.files())
+    assert compared > 50
