@@ -88,8 +88,8 @@ def test_training_windows_tiles_and_the_file_give_what_the_whole_image_does(name
 
     hsi.save(model, tmp_path / "model.safetensors")
     loaded = hsi.load(tmp_path / "model.safetensors", trust=[__name__])
-    assert len(list(plan_tiles(TileModel(loaded, ["confidence"]), hsi.open_cube(cube), 2))) > 2
-    tiled = hsi.classify(loaded, cube, memory_mb=2)
+    assert len(list(plan_tiles(TileModel(loaded, ["confidence"]), hsi.open_cube(cube), 3))) > 2
+    tiled = hsi.classify(loaded, cube, memory_mb=3)
     whole = model.log_posteriors(cube).exp().numpy()
     np.testing.assert_allclose(tiled.probabilities, whole, atol=1e-4)
     assert (tiled.codes == model.predict(cube).numpy()).all()
