@@ -1,6 +1,7 @@
 """The step that a pipeline adds if a classifier would estimate covariances of very many bands.
 
 Of 10,000 bands, each takes 800 MB and minutes to factor, and a few hundred pixels say little of it.
+A committee of networks, which would train tens of millions of weights, gets the same step.
 """
 
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from hsi_torch.features.binning import band_bins
 from hsi_torch.features.components import PCA
 from hsi_torch.features.select import Select
 from hsi_torch.features.transform import Projection
+from hsi_torch.models.neural.mlp import MLP
 from hsi_torch.samples.sample import Sample
 from hsi_torch.stats.covariance import CovarianceEstimator
 
@@ -47,12 +49,13 @@ def narrowing_for(classifier: nn.Module, sample: Sample) -> Narrowing | None:
         return None
     parts = list(_given_the_bands(classifier))
     binned = any(isinstance(part, BandMerging | Basis) for part in parts)
-    if not (binned or any(isinstance(part, CovarianceEstimator) for part in parts)):
+    networks = hasattr(classifier, "combiner") and any(isinstance(part, MLP) for part in parts)
+    if not (binned or networks or any(isinstance(part, CovarianceEstimator) for part in parts)):
         return None
     step = Narrowing(binned).fit_sample(sample)
     kind = "means of neighbouring bands" if binned else "principal components"
     warn(
-        f"Covariances of {sample.bands:,} bands would be slow and unsure, so the classifier sees "
+        f"A fit to all {sample.bands:,} bands would be slow and unsure, so the classifier sees "
         f"{step.weight.shape[1]} {kind}. To choose for yourself, leave it at most {MANY_BANDS:,} "
         "features, as by features=[{kind:pca,components:200}]."
     )

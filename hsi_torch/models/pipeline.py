@@ -42,7 +42,8 @@ class Pipeline(Classifier):
     Args:
         classifier: A classifier, or its name or spec; or a torch module, which becomes a `Network`.
         features: Transforms and spatial steps, applied in order. If they leave more than 2,500
-            for a classifier that estimates covariances, `fit` adds principal components, and warns.
+            for a classifier that estimates covariances, or for a committee of networks, `fit` adds
+            principal components, and warns.
         smoothing: Steps that revise the class scores by those of neighbouring pixels.
         calibrate: Scale the log-posteriors by the factor that suits cross-validated training
             pixels. It changes no label. Smoothing does this by itself.

@@ -102,6 +102,12 @@ def test_covariances_are_of_fewer_features(no_large_covariance, tmp_path, name, 
     assert model.fit(*table(8)).classifier.bands == 8
 
 
+def test_a_committee_of_networks_gets_fewer_features_too():
+    model = Pipeline(hsi.make_model("committee", "model.members.0.epochs=1", "model.combiner=mean"))
+    with pytest.warns(hsi.InputWarning, match="64 principal"):
+        assert model.fit(*table(3000)).classifier.bands == 64
+
+
 @pytest.mark.parametrize(
     "model",
     [
