@@ -17,7 +17,7 @@ _LABELLED = 1024
 
 def present_bands(sample: Sample) -> Tensor:
     """Return a mask of the bands that have data in most labelled pixels of every image."""
-    finite = sample.x.isfinite()
+    finite = _finite(sample.x)
     image = torch.zeros_like(sample.index)
     if sample.scene:
         image = sample.scene.positions[:, 0].to(image)
@@ -49,7 +49,7 @@ def usable_bands(sample: Sample) -> Tensor:
 
 def complete_pixels(sample: Sample, bands: Tensor | slice = slice(None)) -> Sample:
     """Return the pixels that have data in all of `bands`, and warn of the others."""
-    complete = sample.x[:, bands].isfinite().all(1)
+    complete = _finite(sample.x)[:, bands].all(1)
     if complete.all():
         return sample
     if not complete.any():
@@ -109,3 +109,8 @@ def extremes(x: Tensor) -> tuple[Tensor, Tensor]:
     """Return the least and the greatest finite value in each band of `(N, B)`."""
     finite = x.isfinite()
     return x.where(finite, torch.inf).amin(0), x.where(finite, -torch.inf).amax(0)
+
+
+def _finite(x: Tensor) -> Tensor:
+    """Return `x.isfinite()`, which would make a copy of all the labelled spectra."""
+    return (x > -torch.inf).logical_and_(x < torch.inf)
