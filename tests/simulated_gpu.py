@@ -14,6 +14,7 @@ import threading
 from contextlib import ExitStack, contextmanager, nullcontext
 from unittest import mock
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode, _get_current_function_mode_stack
@@ -170,9 +171,11 @@ def _check_order(name, args, kwargs):
     if name in ("scatter_reduce", "index_reduce"):
         unordered = floats and kwargs.get("reduce", args[-1]) not in ("amin", "amax")
     elif name in ("scatter", "index_copy"):  # which of two values for one place would stay?
-        ordered = args[2].sort(args[1] if name == "scatter" else 0).values
-        repeats = (ordered.diff(dim=args[1] if name == "scatter" else 0) == 0).any()
-        unordered = isinstance(args[-1], Tensor) and repeats
+        axis = args[1] if name == "scatter" else 0  # in NumPy, so that no count includes this
+        unordered = (
+            isinstance(args[-1], Tensor)
+            and not np.diff(np.sort(args[2].numpy(), axis), axis=axis).all()
+        )
     elif name == "bincount":
         unordered = kwargs.get("weights", args[1] if len(args) > 1 else None) is not None
     elif name in ("median", "nanmedian"):  # the index of one among equal values

@@ -129,3 +129,15 @@ def test_a_compilation_that_crashes_or_lasts_is_a_row(tmp_path, monkeypatch, scr
     monkeypatch.setattr(compiling, "_LEAST_SECONDS", 0)
     (row,) = compiling.compiled_rows([Trial("gaussian", tmp_path, 96)], 1)
     assert row.verdict.result == result
+
+
+@pytest.mark.slow
+def test_without_a_compiler_compile_is_skipped(tmp_path, monkeypatch):
+    trial = Trial("gaussian", tmp_path, 96)
+    trial.fit_reference()
+    monkeypatch.setenv("CXX", str(tmp_path / "none"))
+    monkeypatch.setenv("TORCHINDUCTOR_CACHE_DIR", str(tmp_path))
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    (row,) = compiling.compiled_rows([trial], 300)
+    assert row.verdict.result == "skipped"
+    assert "compiler" in row.verdict.detail

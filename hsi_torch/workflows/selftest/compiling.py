@@ -33,7 +33,9 @@ def compiled_rows(trials: list[Trial], seconds: float) -> Iterator[Row]:
     yield from (Row(row["path"], row["model"], Verdict(**row["verdict"])) for row in found)
     for trial in trials[len(found) :]:
         if status is None:
-            verdict = Verdict("skipped", "no time was left to compile it; a second run may have")
+            verdict = Verdict(
+                "skipped", "not compiled in the time left; a second run may get further"
+            )
         else:
             verdict = Verdict("FAILED", f"its process ended with status {status}")
         yield Row("compile", trial.name, verdict)

@@ -21,8 +21,8 @@ from hsi_torch.workflows.classifying import classify
 from hsi_torch.workflows.selftest.rows import Verdict
 
 SIDE = 288
-_BANDS, _CLASSES, _FIELD = 48, 6, 24
-_LEAST_ACCURACY = 0.7
+_BANDS, _CLASSES, _FIELD, _PATCH = 48, 6, 24, 12
+_LEAST_ACCURACY = 0.6
 _CONFIDENCE_ERROR = 0.02
 _TILES_MB = 4
 _TIMING_SECONDS = 0.2
@@ -48,7 +48,7 @@ FAMILIES = {
     "auto": Family((), True, 0.001, 0.05),
     "gaussian": Family((), True, 0, 0.001),
     "bhc": Family((), True, 0.001, 0.05),
-    "svm": Family((), False, 0.001, 0.05),
+    "svm": Family((), False, 0.001, 0.1),
     "mlp": Family(("model.epochs=20",), False, 0.001, 0.1),
     "cnn": Family(("model.epochs=4",), False, 0.001, 0.1),
 }
@@ -69,7 +69,11 @@ def made_up_scene(side: int) -> Scene:
     rows, cols = np.indices((side, side))
     truth = (rows // _FIELD + 2 * (cols // _FIELD)) % _CLASSES + 1
     means = 3000 + random.normal(0, 12, (_CLASSES, _BANDS)).cumsum(1)
-    cube = means[truth - 1] + random.normal(0, 60, (side, side, _BANDS))
+    # Patches that lean to another class stay doubtful for a model that averages the noise away.
+    other, lean = random.integers(_CLASSES, size=(side, side)), random.random((side, side, 1))
+    patch = rows // _PATCH, cols // _PATCH
+    cube = means[truth - 1] + 0.55 * lean[patch] * (means[other[patch]] - means[truth - 1])
+    cube += random.normal(0, 35, (side, side, _BANDS))
     cube *= random.normal(1, 0.01, (side, side, 1))
     gap = (abs(rows - side // 2) < 5) & (abs(cols - side // 2) < 9)
     cube[gap], truth[gap] = 0, 0

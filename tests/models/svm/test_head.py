@@ -15,6 +15,8 @@ from hsi_torch.models.svm.kernels import RadialKernel
 from hsi_torch.models.svm.search import GridSearch
 from hsi_torch.samples.sample import Sample
 from tests.contract import ClassifierContract
+from tests.device_counts import counted
+from tests.simulated_gpu import GPU, SimulatedGpu
 from tests.synthetic import spectra
 
 SIDES = torch.tensor([[1, -1, 0, 0], [-1, 1, 1, -1], [0, 1, -1, -1]], dtype=torch.int8)
@@ -180,3 +182,17 @@ def test_fits_single_and_identical_pixels(kernel, x):
 def test_refuses_bad_settings(setting):
     with pytest.raises(InputError, match=next(iter(setting))):
         SupportVectorHead(**setting)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("settings", "most"), [({"kernel": "linear"}, 140), ({"exact_pixels": 200}, 270)]
+)
+def test_on_a_gpu_it_finds_the_same_machines_and_seldom_waits(settings, most):
+    x, y = spectra(40, codes=list(range(8)), noise=6)
+    model = PairwiseClassifier(SupportVectorHead(**settings))
+    expected = model.clone().fit(x, y)
+    with SimulatedGpu():
+        waits = counted(lambda: model.to(GPU).fit(x, y)).waits
+        torch.testing.assert_close(model.cpu().state_dict(), expected.state_dict())
+    assert waits <= most
