@@ -7,12 +7,15 @@ second launch, or a value that it reads twice.
 import math
 import weakref
 from dataclasses import dataclass
+from unittest.mock import patch
 
 import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
-from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._python_dispatch import TorchDispatchMode, _disable_current_modes
 from torch.utils._pytree import tree_leaves
+
+from tests import simulated_gpu
 
 _IDLE = {"empty", "empty_like", "new_empty", "empty_strided", "_unsafe_view", "lift_fresh"}
 # The host needs a value, or the size of the result.
@@ -48,8 +51,17 @@ class Counts:
 
 def counted(work):
     """Run `work()` and return its counts. Inside a `SimulatedGpu` it takes a GPU's path."""
-    counts = Counts()
-    with _Crossings(counts), _Operations(counts):
+    counts, check = Counts(), simulated_gpu._check_order
+
+    def uncounted(*given):  # the simulation's own operations
+        with _disable_current_modes():
+            check(*given)
+
+    with (
+        patch.object(simulated_gpu, "_check_order", uncounted),
+        _Crossings(counts),
+        _Operations(counts),
+    ):
         work()
     return counts
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
-from hsi_torch.core.pixels import as_float, float_type, is_plain
+from hsi_torch.core.pixels import as_float, float_type, is_plain, rearranged
 from hsi_torch.features.transform import Transform
 from hsi_torch.samples.sample import Sample
 
@@ -42,7 +42,7 @@ class Logarithm(Transform):
             look: Wait for the device to tell whether any value is negative. If none is, that
                 saves two passes, and the result is the same to the bit.
         """
-        pixels = x.reshape(-1, x.shape[-1])
+        pixels = rearranged(x, lambda x: x.reshape(-1, x.shape[-1]))
         unsigned = self._from_zero and not x.dtype.is_signed
         if look and self._from_zero and not unsigned and is_plain(x) and x.numel():
             unsigned = not x.is_meta and bool(pixels.amin() >= 0)

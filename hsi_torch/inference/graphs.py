@@ -45,7 +45,7 @@ class Padding:
         return shape
 
     def padded(self, x: Tensor, shape: tuple[int, ...], fill: float, slot: int) -> Tensor:
-        """Return a contiguous copy in floats, with its first axes lengthened to `shape`.
+        """Return a contiguous copy in floats, as a window or a list of pixels of that `shape`.
 
         So one graph serves every stored type and interleave. On a CPU, torch's compiler would also
         go through 16-bit integers one by one.
@@ -61,10 +61,10 @@ class Padding:
         self._memory[slot] = memory
         room = memory[:count].view(*shape, -1).detach()  # torch would fix the size of a view's base
         inside: tuple[slice, ...] = ()
-        for length in x.shape[:-1]:
+        for length in x.shape[:-1] if len(shape) > 1 else [x.shape[:-1].numel()]:
             room[(*inside, slice(length, None))] = fill
             inside += (slice(length),)
-        room[inside].copy_(x)
+        room[inside].view(x.shape).copy_(x)
         return room
 
 

@@ -126,27 +126,24 @@ class TileModel:
     ) -> dict[str, Tensor]:
         model, shape = self.model, pixels.shape[:-1]
         model.prepare_drafts()
-        given = [pixels, features]
-        if not model.spatial:
-            given = [None if each is None else each.flatten(0, -2) for each in given]
         size = shape if model.spatial else (shape.numel(),)
         room = self._padding.holding(size) if _may_be_padded(model) else tuple(size)
-        fill = torch.nan if model.spatial else 0
-        tiles: list[Any] = [
-            None if each is None else self._padding.padded(each, room, fill, slot)
-            for slot, each in enumerate(given)
-        ]
+        tiles = [self._padded(each, room, slot) for slot, each in enumerate((pixels, features))]
         if valid is not None:
             tiles[0][tuple(map(slice, size))].masked_fill_(~valid.reshape(*size, 1), torch.nan)
         found = run_compiled(self._drafted, tiles, size, lent="seen")
-        if "seen" in found and model.settle(
-            Draft(found["indices"], found.get("scores"), found["seen"])
-        ):
-            found = self._layers(found)
+        if "seen" in found:
+            draft = Draft(found["indices"], found.get("scores"), found["seen"])
+            found = self._layers(found) if model.settle(draft) else found
         names = [name for name in _LAYERS if name in found]
         return {
             name: found[name].reshape(*shape, *found[name].shape[len(size) :]) for name in names
         }
+
+    def _padded(self, x: Tensor | None, room: tuple[int, ...], slot: int) -> Any:
+        # Around a window there is no data. After a list of pixels, any will do.
+        fill = torch.nan if self.model.spatial else 0
+        return None if x is None else self._padding.padded(x, room, fill, slot)
 
     def _drafted(self, pixels: Tensor, features: Tensor | None) -> dict[str, Tensor]:
         """The graph. With the layers it returns what `settle` needs, if the model needs any."""

@@ -16,9 +16,11 @@ from hsi_torch.inference import graphs
 from hsi_torch.inference.adaptation.opening import open_for
 from hsi_torch.inference.mapping import Mapper
 from hsi_torch.inference.tile_model import TileModel
+from hsi_torch.models.draft import OPEN
 from tests.device_counts import counted
 from tests.inference.test_tile_counts import ALL_LAYERS, gaussian, stored, tile
 from tests.models.gaussian.fast.cases import literal, make_rule, near_boundaries
+from tests.simulated_gpu import SimulatedGpu
 
 pytestmark = pytest.mark.filterwarnings("error:This model could not be compiled")
 
@@ -101,6 +103,43 @@ def test_every_model_is_one_graph_even_if_it_has_a_kernel(backend, name):
     model = stored(name)
     compute = TileModel(model, ALL_LAYERS, compile=True)
     check_one_graph(model, backend, compute.bytes_per_pixel(4) * 6000 / 2**20)
+
+
+@pytest.mark.parametrize("name", ["auto", "cascade", "cnn", "gaussian", "svm"])
+def test_on_a_gpu_the_graph_is_replayed_and_never_waits(monkeypatch, name):
+    def compile(function, mode, **settings):
+        def run(*tiles):
+            with monkeypatch.context() as patch:
+                patch.setattr(torch.compiler, "is_compiling", lambda: True)
+                seen.append((mode, counted(lambda: found.update(function(*tiles))).waits))
+            return found
+
+        return run
+
+    model, x, seen, found = stored(name), torch.tensor(cube(20, 23)), [], {}
+    expected = TileModel(model, ALL_LAYERS)(x)
+    monkeypatch.setattr(torch, "compile", compile)
+    with SimulatedGpu():
+        layers = TileModel(model.to("cuda"), ALL_LAYERS, compile=True)(x.to("cuda"))
+        assert_alike({name: each.cpu() for name, each in layers.items()}, expected)
+    assert seen == [("reduce-overhead", 0)]
+
+
+def test_a_draft_leaves_tied_votes_open_and_settles_them():
+    model, noise = stored("svm"), torch.randn(3000, 6, generator=torch.Generator().manual_seed(0))
+    draft = model.draft(x := model.centre.float() + 5 * noise, scores=False)
+    assert 0 < (draft.indices == OPEN).sum() < 1000
+    assert model.settle(draft)
+    assert torch.equal(draft.indices, model.predict_index(x))
+
+
+@pytest.mark.slow
+def test_features_that_are_at_hand_go_into_the_graph(backend):
+    model, x = stored("auto"), torch.tensor(cube(30, 50))
+    features = model.transform(x.flip(0))
+    found, expected = (TileModel(model, ALL_LAYERS, None, on)(x, None, features) for on in (1, 0))
+    assert_alike(found, expected)
+    assert backend.graphs == 1
 
 
 def test_gaussian_labels_stay_exact_and_outlast_the_next_tile(backend):

@@ -24,16 +24,17 @@ NEWEST = {
     "cascade": "cascade_format_3",
     "gaussian": "gaussian_novelty",
 }
+OTHERS = ["auto_pool", "cnn_soft_bhc", "encoder", "gaussian_steps", "network"]
 SIDE = 64
 ALL_LAYERS = ["class", "confidence", "probabilities"]
 # For the classes of a tile of the stored model: launches, waits, and for each pixel the bytes that
 # are touched and the work in float64.
 HELD = {
-    "auto": (162, 2, 3095, 0),
-    "auto_spectral": (43, 2, 1047, 0),
+    "auto": (161, 2, 3036, 0),
+    "auto_spectral": (42, 2, 1028, 0),
     "best_basis_bhc": (38, 1, 606, 0),
     "bhc": (38, 1, 606, 0),
-    "cascade": (159, 4, 3024, 43),
+    "cascade": (151, 4, 3002, 43),
     "cnn": (464, 2, 37042, 0),
     "committee": (33, 1, 19727, 0),
     "ecoc": (38, 1, 4238, 0),
@@ -48,6 +49,8 @@ HELD = {
     "svm": (63, 1, 3388, 0),
     "tsml": (32, 2, 917, 41),
 }
+# The bytes that `forward` touches for a pixel of 200 bands, of which one is left out.
+TOUCHED = {"auto": 13_500, "gaussian": 35_000}
 
 
 def stored(name):
@@ -103,7 +106,7 @@ def test_the_counts_of_each_model(name):
 
 
 @pytest.mark.parametrize(
-    "name", [*choices("model"), "auto_pool", "cnn_soft_bhc", "encoder", "gaussian_steps", "network"]
+    "name", [*choices("model"), *(pytest.param(name, marks=pytest.mark.slow) for name in OTHERS)]
 )
 def test_bytes_per_pixel_bounds_the_peak(name):
     check_memory(stored(name), tile())
@@ -114,6 +117,7 @@ def test_it_does_for_every_stored_type(dtype):
     check_memory(stored("auto"), tile().clamp(0, 255).to(dtype))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["network", "encoder"])
 def test_it_does_for_a_wide_module_of_the_users(kind):
     cube, labels = scene(18, 20)
@@ -181,10 +185,15 @@ def wide(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["auto", "bhc", "gaussian"])
-def test_bytes_per_pixel_bounds_the_peak_of_200_bands(name):
+def test_the_peak_and_the_bytes_of_200_bands(name):
     model, x = wide(name)
     check_memory(model, x)
     check_memory(model, x.short())
+    if name in TOUCHED:
+        model = copy.deepcopy(model)
+        with SimulatedGpu(), torch.no_grad():
+            model, x = model.to("cuda"), x.to("cuda", torch.uint16)
+            assert counted(lambda: model(x)).touched < TOUCHED[name] * 72**2
 
 
 @pytest.mark.slow

@@ -48,7 +48,7 @@ class Fused:
         """The most values that `evidence` holds for each pixel."""
         kept, student = len(self.model.kept), self.student
         bands = 2 * kept + (kept if kept < self.model.bands else 0)
-        layers = 3 * student.bands + student.hidden + 6 * len(student.classes)
+        layers = 2 * (student.bands + student.hidden) + 6 * len(student.classes)
         return max(bands + self.axes.weight.shape[1], layers + NEIGHBOUR_VALUES * self._levels)
 
     def evidence(self, x: Tensor, look: bool = False) -> Tensor:

@@ -110,9 +110,10 @@ class Student(GradientClassifier):
         excess = torch.linalg.vector_norm(x, dim=1, keepdim=True).clamp(min=1).square().square()
         # A feature that has no unit never varied, and has no weights either.
         back = unit.reciprocal().where(unit > 0, 0)
-        first, second = self.first.to(dtype), self.second.to(dtype)
-        hidden = torch.addmm(first[:, bands], x, (first[:, :bands] * back).T).relu_()
-        linear = torch.addmm(second[:, bands], x, (second[:, :bands] * back).T)
+        second = self.second.to(dtype)
+        rows = torch.cat([self.first.to(dtype), second[:, : bands + 1]])
+        both = torch.addmm(rows[:, bands], x, (rows[:, :bands] * back).T)
+        hidden, linear = both[:, : self.hidden].relu(), both[:, self.hidden :]
         return torch.addmm(linear, hidden, second[:, bands + 1 :].T) / excess
 
     def _scores(self, x: Tensor) -> Tensor:

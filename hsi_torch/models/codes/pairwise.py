@@ -5,9 +5,11 @@ from torch import Tensor
 from torch.nn.functional import logsigmoid
 
 from hsi_torch.core.part import Spec
+from hsi_torch.core.pixels import has_data, take_pixels
 from hsi_torch.errors import InputError, check_choice
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.models.decomposition import Decomposition, disagreements
+from hsi_torch.models.draft import OPEN, Draft
 from hsi_torch.models.head import Head
 from hsi_torch.samples.sample import Sample
 
@@ -39,6 +41,26 @@ class PairwiseClassifier(Decomposition):
     def scratch(self) -> int:
         return super().scratch + 3 * len(self.classes) ** 2
 
+    def draft(self, x: Tensor, scores: bool) -> Draft:
+        """A CPU leaves tied votes open, since breaking them takes longer than all the voting."""
+        if self.combine != "vote" or not x.is_cpu:
+            return super().draft(x, scores)
+        pixels, shape = x.reshape(-1, self.bands), x.shape[:-1]
+        odds = self.head.answer(pixels)
+        index, leaders = self._vote(odds)
+        index = index.where(leaders.sum(1) == 1, OPEN).where(has_data(pixels), -1)
+        seen = odds.reshape(*shape, len(self.sides))
+        return Draft(index.reshape(shape), self(x) if scores else None, seen)
+
+    def _settle(self, seen: Tensor, places: Tensor) -> tuple[Tensor, None]:
+        return self._choose(take_pixels(seen, places)), None
+
+    def _vote(self, odds: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the first class of fewest losses, and a mask `(N, C)` of all that have so few."""
+        losses = disagreements(odds, self.sides)
+        fewest, index = losses.min(1)
+        return index, losses == fewest[:, None]
+
     def _pose(self, sample: Sample) -> Tensor:
         count = len(sample.classes)
         if count > MOST_CLASSES:
@@ -65,9 +87,7 @@ class PairwiseClassifier(Decomposition):
             return couple(self._table(odds)).argmax(1)
         if self.combine == "dag":
             return _eliminate(self._table(odds))
-        losses = disagreements(odds, self.sides)
-        fewest, index = losses.min(1)
-        leaders = losses == fewest[:, None]
+        index, leaders = self._vote(odds)
         if not odds.is_cpu or torch.compiler.is_compiling():  # picking the ties would be a wait
             return _closed_form(self._table(odds)).where(leaders, -torch.inf).argmax(1)
         tied = leaders.sum(1) > 1
