@@ -67,4 +67,6 @@ def mostly_present(finite: Any) -> Any:
     >>> mostly_present(np.array([[1, 1], [1, 0], [1, 0], [0, 0], [0, 0]], bool)).tolist()
     [True, False]
     """
-    return 2 * finite.sum(0) >= finite.any(1).sum()
+    # In parts, since torch sums a mask by way of a copy that is eight times its size.
+    counts = sum(finite[top : top + 1024].sum(0) for top in range(0, len(finite) + 1, 1024))
+    return 2 * counts >= finite.any(1).sum()

@@ -99,7 +99,7 @@ def test_covariances_are_of_fewer_features(no_large_covariance, tmp_path, name, 
     unfitted.load_state_dict(model.state_dict())
     for twin in hsi.load(tmp_path / "model.safetensors"), unfitted:
         torch.testing.assert_close(twin(x), model(x))
-    assert model.fit(*table(8)).classifier.bands == 8
+    assert not model.fit(*table(8)).features
 
 
 def test_a_committee_of_networks_gets_fewer_features_too():
