@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from hsi_torch.core.hardware import out_of_memory
 from hsi_torch.errors import InputError, warn
 from hsi_torch.inference.mask import Mask
 from hsi_torch.inference.tile_model import TileModel
@@ -122,7 +123,9 @@ class TileClassifier:
         if loaded.valid.size < self._too_large:
             try:
                 return self._fill_at_once(layers, loaded)
-            except torch.OutOfMemoryError:  # Its traceback holds tensors, so go on outside.
+            except RuntimeError as error:  # Its traceback holds tensors, so go on outside.
+                if not (isinstance(error, torch.OutOfMemoryError) or out_of_memory(error)):
+                    raise
                 self._note_too_large(loaded)
         loaded.sent = None
         if max(tile.shape) == 1:

@@ -48,7 +48,7 @@ def plan_tiles(
     own = cube.shape[2] * cube.dtype.itemsize
     # A window of each file is held whole, and may have far more bands than the model is given.
     stored = sum(file.shape[2] * file.dtype.itemsize for file, _ in cube.files())
-    cost = work.bytes_per_pixel(cube.dtype.itemsize) + max(stored - own, 0)
+    cost = work.bytes_per_pixel(cube.dtype.itemsize, cube.dtype.kind == "f") + max(stored - own, 0)
     pixels = int(memory_mb * 2**20 / cost)
     least = math.prod(min(size, 3 * halo + 1) for size in cube.shape[:2])
     if pixels < least:

@@ -221,17 +221,19 @@ def test_mistakes_are_refused_before_anything_is_written(tmp_path, model, spatia
     assert snapshot(tmp_path) == before
 
 
-@pytest.mark.parametrize("failing", ["computing", "sending"])
+@pytest.mark.parametrize("failing", ["computing", "a product", "sending"])
 @pytest.mark.parametrize("kind", ["model", "spatial"])
 def test_a_tile_that_runs_out_of_memory_is_halved(request, monkeypatch, kind, failing):
     used, mask, refused = request.getfixturevalue(kind), TRUTH != 3, []
     expected = hsi.classify(used, PIXELS, mask)
     expected.raster("probabilities")
-    owner = TileModel if failing == "computing" else Transfer
+    owner = Transfer if failing == "sending" else TileModel
 
     def limited(self, pixels, *rest, call=owner.__call__):
         if np.prod(pixels.shape) > room:
             refused.append(pixels.shape)
+            if failing == "a product":
+                raise RuntimeError("CUDA error: CUBLAS_STATUS_ALLOC_FAILED")
             raise torch.OutOfMemoryError("CUDA out of memory.")
         return call(self, pixels, *rest)
 

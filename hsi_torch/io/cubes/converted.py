@@ -9,6 +9,7 @@ from hsi_torch.io.cubes.missing import find_missing
 from hsi_torch.io.cubes.views import View
 
 _STRIP_VALUES = 2**20
+_MIXED_BANDS = 512
 
 
 class Converted(View):
@@ -77,8 +78,11 @@ def mix(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     >>> mix(np.array([2.0, 4.0, np.nan]), np.array([[0.5, 0.5, 0], [0, 0.5, 0.5]]))
     array([ 3., nan])
     """
+    if len(weights) > _MIXED_BANDS:  # Neighbouring bands are mostly made of the same few.
+        parts = np.array_split(weights, -(-len(weights) // _MIXED_BANDS))
+        return np.concatenate([mix(values, part) for part in parts], axis=-1)
     read = np.flatnonzero(weights.any(axis=0))
-    x, weights = values[..., read].reshape(-1, len(read)).astype(np.float64), weights[:, read]
+    x, weights = values.reshape(-1, values.shape[-1])[:, read].astype(np.float64), weights[:, read]
     missing = ~np.isfinite(x)
     x[missing] = 0
     mixed, holed = x @ weights.T, missing.any(axis=1)

@@ -29,10 +29,14 @@ def scratch_room() -> int:
 
 
 class Scratch:
-    """Room for arrays `(h, w, B)`: so many bytes of memory, and then a file without a name."""
+    """Room for arrays `(h, w, B)`: so many bytes of memory, and then a file without a name.
 
-    def __init__(self, memory: int = 0) -> None:
-        self._memory, self._end = memory, 0
+    Args:
+        whole: They will be read back whole, and not by window.
+    """
+
+    def __init__(self, memory: int = 0, whole: bool = False) -> None:
+        self._memory, self._whole, self._end = memory, whole, 0
         self._file: IO[bytes] | None = None
         self._vacant: defaultdict[int, list[int]] = defaultdict(list)
 
@@ -72,14 +76,18 @@ class Scratch:
             self._file = tempfile.TemporaryFile(buffering=0, prefix="hsi_torch-")  # noqa: SIM115
             weakref.finalize(self, self._file.close)
         height, width, bands = pixels.shape
-        planar = pixels.strides[2] > pixels.strides[1] and (height >= _FEW_ROWS or bands == 1)
-        axes = INTERLEAVES["bsq" if planar else "bip"]
+        may_be_planar = self._whole or height >= _FEW_ROWS
+        axes = INTERLEAVES["bsq" if may_be_planar and _is_planar(pixels) else "bip"]
         self._file.seek(self._vacant[slot][-1])
         rest = np.ascontiguousarray(pixels.transpose(axes)).reshape(-1).view(np.uint8).data
         while rest:
             rest = rest[self._file.write(rest) :]
         name = Path(tempfile.gettempdir(), "hsi_torch-scratch")
         return RawArray(name, (height, width, bands), pixels.dtype, axes, self._vacant[slot].pop())
+
+
+def _is_planar(pixels: np.ndarray) -> bool:
+    return pixels.strides[2] > pixels.strides[1]
 
 
 def _slot(size: int) -> int:
@@ -102,7 +110,7 @@ class Assembly:
             self.pixels = pixels
             return
         if not self.pixels.size:  # in the order of the parts, so that no copy is a transpose
-            planar = pixels.strides[2] > pixels.strides[1] or len(box[2]) < len(self.box[2])
+            planar = _is_planar(pixels) or len(box[2]) < len(self.box[2])
             axes, shape = INTERLEAVES["bsq" if planar else "bip"], shape_of(self.box)
             self.pixels = np.empty([shape[axis] for axis in axes], pixels.dtype)
             self.pixels = self.pixels.transpose(np.argsort(axes))

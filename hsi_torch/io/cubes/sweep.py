@@ -24,7 +24,7 @@ class Sweep:
     """
 
     def __init__(self, cube: Cube, windows: Sequence[Window], memory: int) -> None:
-        scratch, piece = Scratch(memory), min(PIECE_BYTES, memory // 2)
+        scratch, piece = Scratch(memory, whole=True), min(PIECE_BYTES, memory // 2)
         self._files = [
             _FileSweep(file, own, scratch, piece, cube)
             for file, own in cube.files(windows)
