@@ -45,6 +45,12 @@ def is_plain(*tensors: Tensor) -> bool:
     return not any(t.requires_grad or unpack_dual(t).tangent is not None for t in tensors)
 
 
+def in_cpu_graph(x: Tensor) -> bool:
+    """Whether torch is compiling the work on these pixels for a CPU, without gradients."""
+    compiling = torch.compiler.is_dynamo_compiling() and not torch.compiler.is_exporting()
+    return compiling and x.is_cpu and not torch.is_grad_enabled()
+
+
 def as_codes(y: Any) -> Tensor:
     """Return class codes as int64. Whole numbers stored as floats will do."""
     codes = y if isinstance(y, Tensor) else _from_array(y, "Class codes")

@@ -7,7 +7,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
-from hsi_torch.core.pixels import as_float, float_type, is_plain, rearranged
+from hsi_torch.core.pixels import as_float, float_type, in_cpu_graph, is_plain, rearranged
 from hsi_torch.features.transform import Transform
 from hsi_torch.samples.sample import Sample
 
@@ -48,7 +48,7 @@ class Logarithm(Transform):
             unsigned = not x.is_meta and bool(pixels.amin() >= 0)
         weight = weight.to(float_type(x))
         offsets = -(centre @ weight.to(centre.dtype)).to(weight.dtype)
-        if _in_cpu_graph(x):
+        if in_cpu_graph(x):
             # Fresh memory for all the logarithms would take longer to get than they do to compute.
             ends = [*(pixels.shape[0] // _PIECES * piece for piece in range(_PIECES)), None]
             pieces = (self._transform(pixels[start:end]) for start, end in pairwise(ends))
@@ -83,13 +83,8 @@ class Logarithm(Transform):
         if is_plain(u):
             return u.abs().log1p_().copysign_(u)
         sign = torch.ones_like(u).where(u >= 0, -1)  # `sign` and `abs` have no slope at 0
-        return sign * (_short_log(1 + sign * u) if _in_cpu_graph(x) else (sign * u).log1p())
-
-
-def _in_cpu_graph(x: Tensor) -> bool:
-    """Whether torch is compiling these for a CPU, in float32 and without gradients."""
-    compiling = torch.compiler.is_dynamo_compiling() and not torch.is_grad_enabled()
-    return compiling and x.is_cpu and float_type(x) == torch.float32
+        short = in_cpu_graph(u) and u.dtype == torch.float32
+        return sign * (_short_log(1 + sign * u) if short else (sign * u).log1p())
 
 
 def _short_log(v: Tensor) -> Tensor:

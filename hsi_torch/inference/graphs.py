@@ -21,7 +21,7 @@ GROWTH = {
     axes: (1 + 1 / steps) ** axes for axes, steps in _STEPS.items()
 }  # at most, in a new shape
 _LEAST = {1: 1024, 2: 64}  # pixels, or rows and columns: above any reach, where graphs would differ
-_FILL = 0.5  # a tile takes an earlier shape if it fills more than this share
+_FILL = {1: 0.5, 2: 0.75}  # a tile takes an earlier shape if it fills more than this share
 _GRAPHS = 256  # of all the models in a process. Torch's own limit of 8 is meant for one
 _LOCK = threading.Lock()  # a replay overwrites the results of the last
 
@@ -38,7 +38,7 @@ class Padding:
         size = [max(length, _LEAST[len(size)]) for length in size]
         for shape in self._used:
             fits = all(length <= room for length, room in zip(size, shape, strict=True))
-            if fits and math.prod(size) > _FILL * math.prod(shape):
+            if fits and math.prod(size) > _FILL[len(size)] * math.prod(shape):
                 return shape
         shape = tuple(_rounded_up(length, _STEPS[len(size)]) for length in size)
         self._used = sorted([*self._used, shape], key=math.prod)

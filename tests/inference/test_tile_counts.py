@@ -30,7 +30,7 @@ ALL_LAYERS = ["class", "confidence", "probabilities"]
 # For the classes of a tile of the stored model: launches, waits, and for each pixel the bytes that
 # are touched and the work in float64.
 HELD = {
-    "auto": (161, 2, 3036, 0),
+    "auto": (167, 2, 3036, 0),
     "auto_spectral": (42, 2, 1028, 0),
     "best_basis_bhc": (38, 1, 606, 0),
     "bhc": (38, 1, 606, 0),

@@ -15,7 +15,7 @@ from torch import Tensor
 from torch.nn.functional import embedding_bag, pad
 
 from hsi_torch.core.part import Part, Spec, build
-from hsi_torch.core.pixels import is_plain
+from hsi_torch.core.pixels import in_cpu_graph, is_plain
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.features.transform import Transform
 from hsi_torch.samples.sample import Sample
@@ -132,8 +132,8 @@ class Neighbours:
             linkless_gaps: A pixel that lacks a value is sure to lack them all, and to have no
                 links. That saves some passes.
         """
-        bagged = self._plain and is_plain(values) and 0 < values.numel() < 2**31
-        bagged = bagged and (values.is_cpu or values.is_cuda)
+        plain = self._plain and is_plain(values) and (values.is_cpu or values.is_cuda)
+        bagged = (plain or in_cpu_graph(values)) and 0 < values.numel() < 2**31
         x, present = values.flatten(0, -2), None
         if not (bagged and linkless_gaps):
             # 0 · NaN is NaN, so the sums must not see nodata.
@@ -164,8 +164,8 @@ class _Pass:
         if self._bags is None:
             shift, before, after = self.shift, self.before, self.after
             weights = torch.stack([before, before.new_ones(()).expand_as(before), after], 1)
-            own = torch.arange(len(x), dtype=torch.int32, device=x.device)[:, None]
-            sides = torch.arange(-shift, shift + 1, shift, dtype=torch.int32, device=x.device)
+            own = torch.arange(x.shape[0], dtype=torch.int32, device=x.device)[:, None]
+            sides = torch.arange(-1, 2, dtype=torch.int32, device=x.device) * shift
             pixels = own.addcmul(weights > 0, sides)
             self._bags = pixels, weights.div_(weights.sum(1, keepdim=True))
         pixels, weights = self._bags
