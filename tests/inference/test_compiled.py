@@ -91,7 +91,7 @@ def test_tiles_cubes_masks_and_copies_of_a_model_share_one_graph_and_few_shapes(
     mask = rng.random(x.shape[:2]) < rng.random(20).repeat(15)[:, None]
     for given, settings in ((x, {"mask": mask}), (x[:77, :50].astype("f2"), {})):
         settings |= {"unknown": 0.9}
-        found = mapped(copy.deepcopy(model), given, layers, memory_mb=3, compile=True, **settings)
+        found = mapped(copy.deepcopy(model), given, layers, memory_mb=1.5, compile=True, **settings)
         assert_alike(found, mapped(model, given, layers, **settings))
     assert backend.graphs == 1
     assert len(set(backend.shapes)) <= 4 < 10 < len(backend.shapes)
@@ -102,7 +102,7 @@ def test_tiles_cubes_masks_and_copies_of_a_model_share_one_graph_and_few_shapes(
 def test_every_model_is_one_graph_even_if_it_has_a_kernel(backend, name):
     model = stored(name)
     compute = TileModel(model, ALL_LAYERS, compile=True)
-    check_one_graph(model, backend, compute.bytes_per_pixel(4) * 6000 / 2**20)
+    check_one_graph(model, backend, compute.bytes_per_pixel(4, floating=True) * 6000 / 2**20)
 
 
 @pytest.mark.parametrize("name", ["auto", "cascade", "cnn", "gaussian", "svm"])
