@@ -47,14 +47,14 @@ class Logarithm(Transform):
         if look and self._from_zero and not unsigned and is_plain(x) and x.numel():
             unsigned = not x.is_meta and bool(pixels.amin() >= 0)
         weight = weight.to(float_type(x))
-        offsets = -(centre @ weight.to(centre.dtype)).to(weight.dtype)
         if in_cpu_graph(x):
             # Fresh memory for all the logarithms would take longer to get than they do to compute.
             ends = [*(pixels.shape[0] // _PIECES * piece for piece in range(_PIECES)), None]
             pieces = (self._transform(pixels[start:end]) for start, end in pairwise(ends))
-            found = torch.cat([torch.addmm(offsets, logs, weight) for logs in pieces])
+            found = torch.cat([(logs - centre.to(logs.dtype)) @ weight for logs in pieces])
         else:
             logs = self._units(pixels).log1p_() if unsigned else self._transform(pixels)
+            offsets = -(centre @ weight.to(centre.dtype)).to(weight.dtype)  # saves a pass
             found = torch.addmm(offsets, logs, weight)
         return found.reshape(*x.shape[:-1], weight.shape[1])
 
