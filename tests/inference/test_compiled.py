@@ -37,7 +37,8 @@ class Backend:
                 result.fill_(3)
             self.shapes.append(max((x for x in given if torch.is_tensor(x)), key=torch.numel).shape)
             results, self.again = graph(*given), lambda: graph(*given)
-            self._results = [x for x in results if torch.is_tensor(x) and x._base is None]
+            inputs = {x.data_ptr() for x in given if torch.is_tensor(x)}
+            self._results = [x for x in results if x.data_ptr() not in inputs]
             return results
 
         self.graphs += 1
