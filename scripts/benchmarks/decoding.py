@@ -64,10 +64,10 @@ start = time.perf_counter()
 eval(job)
 (folder / "seconds").write_text(str(time.perf_counter() - start))
 """
-MAP = "classify(model, image, confidence=False).codes"
+MAP = "classify(model, image).codes"  # which computes the confidence of such a file too
 JOBS = {
-    "The map": MAP,
-    "The map and its confidence": "classify(model, image).confidence",
+    "The classes alone": "classify(model, image, confidence=False).codes",
+    "With their confidence": "classify(model, image, confidence=True).confidence",
     "`adapt`": "classify(model, image, adapt=True, confidence=False).codes",
     "`hsi.suggest`": "hsi.suggest(model, image, labels)",
     "`hsi.train`": "hsi.train(image, labels, out=folder / 'run', overwrite=True)",
