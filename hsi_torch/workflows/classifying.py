@@ -1,5 +1,6 @@
 """From a model and an image to a map: what `hsi-predict` does."""
 
+import math
 import os
 from collections.abc import Sequence
 from copy import deepcopy
@@ -13,14 +14,17 @@ from hsi_torch.inference.adaptation.opening import open_for
 from hsi_torch.inference.devices import on_device
 from hsi_torch.inference.mapping import Mapper
 from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB
-from hsi_torch.io.cubes import CubeSource, Reading
+from hsi_torch.io.cubes import Cube, CubeSource, Reading
 from hsi_torch.io.model_file import load
+from hsi_torch.io.paths import is_remote
 from hsi_torch.models.auto.model import AutoSpectral
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.workflows.layers import Layers
 from hsi_torch.workflows.map import Map
 from hsi_torch.workflows.notices import relaying_warnings
 from hsi_torch.workflows.run import Run
+
+_SMALL_BYTES = 2**26
 
 
 @in_full_precision
@@ -71,8 +75,8 @@ def classify(
         trust: The modules whose code a model file may use, such as `["mynets"]`.
         compile: Run each tile as one graph of `torch.compile`. The first tile waits for that.
         confidence: Compute it in the same pass as the classes, and not in a second one when it is
-            asked for. By default, where that costs far less than a second pass: if the image has
-            to be decoded, and the model's classes come from its probabilities, as `auto`'s do.
+            first used. By default only for a URL or a small compressed file, and a model such as
+            `auto` that has its scores anyway.
     """
     check_choice("compile", compile, (True, False))
     check_choice("confidence", confidence, (True, False, None))
@@ -85,14 +89,20 @@ def classify(
             model = model if lazy else deepcopy(model)
         else:
             model = on_device(model, device, copy=not lazy)  # the user may fit it again
-        if confidence is None:
-            scored = isinstance(model, AutoSpectral) or len(getattr(model, "smoothing", ())) > 0
-            confidence = scored and bool(cube.files())
+        confidence = _is_cheap(model, cube) if confidence is None else confidence
         mapper = Mapper(model, cube, mask, memory_mb, unknown, compile=compile)
         found = Map(Layers(mapper, labels, ["confidence"] * confidence))
         if found.layers.is_small and not lazy:
             found.raster()
     return found
+
+
+def _is_cheap(model: Classifier, cube: Cube) -> bool:
+    """Whether the confidence, which may never be used, costs little beside a second pass."""
+    files = [file for file, _ in cube.files()]
+    size = sum(math.prod(file.shape) * file.dtype.itemsize for file in files)
+    scored = isinstance(model, AutoSpectral) or len(getattr(model, "smoothing", ())) > 0
+    return scored and (0 < size <= _SMALL_BYTES or any(is_remote(file.name) for file in files))
 
 
 def fitted_model(source: Any, trust: Trust = ()) -> Classifier:

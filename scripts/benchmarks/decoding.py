@@ -64,11 +64,11 @@ start = time.perf_counter()
 eval(job)
 (folder / "seconds").write_text(str(time.perf_counter() - start))
 """
-MAP = "classify(model, image).codes"  # which computes the confidence of such a file too
+MAP = "classify(model, image).codes"
 JOBS = {
-    "The classes alone": "classify(model, image, confidence=False).codes",
+    "The classes alone": MAP,
     "With their confidence": "classify(model, image, confidence=True).confidence",
-    "`adapt`": "classify(model, image, adapt=True, confidence=False).codes",
+    "`adapt`": "classify(model, image, adapt=True).codes",
     "`hsi.suggest`": "hsi.suggest(model, image, labels)",
     "`hsi.train`": "hsi.train(image, labels, out=folder / 'run', overwrite=True)",
 }
