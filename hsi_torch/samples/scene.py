@@ -55,8 +55,13 @@ class Scene:
     def gather(self) -> Tensor:
         """Return the values of the training pixels, `(N, F)`."""
         groups = [group for members in self._by_tile() for group in self._if_sparse(members)]
-        values = [w.pixels[w.rows, w.cols] for w in map(self._window, groups)]
-        return torch.cat(values)[torch.cat(groups).argsort()]
+        values = torch.empty(0)
+        # Into one tensor, since small ones between freed tiles would keep those from being reused.
+        for window in map(self._window, groups):
+            if not values.numel():
+                values = window.pixels.new_empty(len(self.positions), window.pixels.shape[-1])
+            values[window.members] = window.pixels[window.rows, window.cols]
+        return values
 
     def _by_tile(self) -> list[Tensor]:
         image, row, col = (self.positions // torch.tensor([1, TILE, TILE])).T

@@ -1,6 +1,6 @@
 """Mapping a compressed file, beside reading it and mapping the same pixels in memory.
 
-    python -m scripts.benchmarks.decoding [--tables maps wide workflows] [--folder kept]
+    python -m scripts.benchmarks.decoding [--tables maps wide urls workflows] [--folder kept]
 
 The cube is Indian Pines, tiled and jittered to 1,595 × 1,595 × 200 int16, and the model is `auto`.
 The wide cube has ten times the columns, and takes 9 GB of disk in each layout.
@@ -112,9 +112,9 @@ def windows(dataset: Any) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
         yield (top, min(top + down, height)), (left, min(left + across, width))
 
 
-def read(path: Path | str) -> None:
+def read(path: Path) -> None:
     """Read all pixels, as quickly as the format's usual library does: GDAL on every core."""
-    if str(path).endswith((".h5", ".nc")):
+    if path.suffix in (".h5", ".nc"):
         with h5py.File(path) as file:
             file["cube"][...]
         return
@@ -134,9 +134,7 @@ def in_memory(folder: Path, side: int) -> Callable[[], float]:
     return partial(seconds, lambda: hsi.classify(model, cube).codes, runs=1)
 
 
-def compared(
-    image: Path | str, folder: Path, mapping: Callable[[], float], runs: int
-) -> list[object]:
+def compared(image: Path, folder: Path, mapping: Callable[[], float], runs: int) -> list[object]:
     """Take the medians of some runs, by turns so that noise hits all alike."""
     found = [
         (seconds(partial(read, image), runs=1), mapping(), *measured(MAP, image, folder))
@@ -150,13 +148,16 @@ def map_rows(folder: Path) -> Rows:
     for layout, (_, _, side) in LAYOUTS.items():
         mapping, runs = in_memory(folder, side), RUNS if side == SIDE else 1
         yield [layout, *compared(make_file(folder, layout), folder, mapping, runs)]
-    path = make_file(folder, "Tiles of 256, by band")
-    with serving(folder) as url:
-        row = compared(f"{url}/ok/{path.name}", folder, in_memory(folder, SIDE), 1)
-        (folder / "served").unlink()
-        measured(MAP, f"{url}/ok/{path.name}", folder)
-    share = bytes_served(folder) / path.stat().st_size
-    yield [f"Tiles of 256 by band, from a URL: {share:.2f} of its bytes are fetched", *row]
+
+
+def url_rows(folder: Path) -> Rows:
+    """From a server on this machine, so the bytes say more than the time."""
+    for layout in list(LAYOUTS)[:3]:
+        path = make_file(folder, layout)
+        (folder / "served").unlink(missing_ok=True)
+        with serving(folder) as url:
+            ours, peak = measured(MAP, f"{url}/ok/{path.name}", folder)
+        yield [layout, f"{bytes_served(folder) / path.stat().st_size:.2f}", ours, f"{peak:.0f}"]
 
 
 def wide_rows(folder: Path) -> Rows:
@@ -190,6 +191,7 @@ _COMPARED = [
 TABLES = {
     "maps": (map_rows, _COMPARED),
     "wide": (wide_rows, _COMPARED),
+    "urls": (url_rows, ["Layout", "Bytes fetched ÷ the file's", "Map, s", "Peak, MB"]),
     "workflows": (workflow_rows, ["", "Uncompressed, s", "Tiles of 512, s", "Peak, MB"]),
 }
 
