@@ -127,7 +127,8 @@ def out_of_memory(error: BaseException) -> OutOfMemoryError | None:
 
 def first_line(error: BaseException) -> str:
     """Return an error's message without the advice that torch adds to it."""
-    return str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__
+    lines = [line for line in str(error).splitlines() if line.strip()] or [type(error).__name__]
+    return " ".join(lines[: 1 + lines[0].endswith(":")])[:300].rstrip(".")
 
 
 def _own_index(count: int) -> int:

@@ -8,6 +8,7 @@ from weakref import WeakSet
 import torch
 from torch import Tensor
 
+from hsi_torch.core.hardware import first_line
 from hsi_torch.core.pixels import float_type
 from hsi_torch.errors import warn
 from hsi_torch.features.spatial.step import SpatialTransform
@@ -88,7 +89,7 @@ class TileModel:
                 self._padding = Padding()  # a smaller tile must not be padded to this size
                 raise
             except Exception as error:  # the compiler and a user's module may fail in any way
-                reason, self._padding = _first_line(error), Padding()
+                reason, self._padding = first_line(error), Padding()
             found = self._eager(pixels, valid, features)  # a fault of the tile's is raised here
             if self.model not in _UNCOMPILED:
                 _UNCOMPILED.add(self.model)
@@ -180,9 +181,3 @@ class TileModel:
 def _may_be_padded(model: Classifier) -> bool:
     steps = (step for step in model.modules() if isinstance(step, SpatialTransform | Smoother))
     return all(step.border_is_nodata for step in steps)
-
-
-def _first_line(error: Exception) -> str:
-    lines = [line for line in str(error).splitlines() if line.strip()]
-    text = " ".join(lines[: 1 + lines[0].endswith(":")]) if lines else type(error).__name__
-    return text[:200].rstrip(".")
