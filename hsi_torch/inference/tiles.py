@@ -7,6 +7,7 @@ from itertools import pairwise, product
 from hsi_torch.errors import InputError, check_number
 from hsi_torch.inference.tile_model import TileModel
 from hsi_torch.io.cubes import Cube
+from hsi_torch.io.cubes.blocks import files_of
 from hsi_torch.io.cubes.boxes import Window
 from hsi_torch.models.classifier import Classifier
 from hsi_torch.samples.images import widen
@@ -47,7 +48,7 @@ def plan_tiles(
     model, halo = work.model, widest_margin(work.model)
     own = cube.shape[2] * cube.dtype.itemsize
     # A window of each file is held whole, and may have far more bands than the model is given.
-    stored = sum(file.shape[2] * file.dtype.itemsize for file, _ in cube.files())
+    stored = sum(file.pixel_bytes for file in files_of(cube))
     cost = work.bytes_per_pixel(cube.dtype.itemsize, cube.dtype.kind == "f") + max(stored - own, 0)
     pixels = int(memory_mb * 2**20 / cost)
     least = math.prod(min(size, 3 * halo + 1) for size in cube.shape[:2])
@@ -116,7 +117,7 @@ def halves(tile: Tile, halo: int, shape: tuple[int, int], stride: int = 1) -> li
     spans = [tile.rows, tile.cols]
     axis = int(tile.shape[1] > tile.shape[0])
     start, stop = spans[axis].start, spans[axis].stop
-    parts = slice(start, (start + stop) // 2), slice(((start + stop) // 2), stop)
+    parts = slice(start, (start + stop) // 2), slice((start + stop) // 2, stop)
     pairs = [(tile.rows, part) if axis else (part, tile.cols) for part in parts]
     return [around(*pair, halo, shape, stride) for pair in pairs]
 

@@ -1,6 +1,5 @@
 """From a model and an image to a map: what `hsi-predict` does."""
 
-import math
 import os
 from collections.abc import Sequence
 from copy import deepcopy
@@ -15,6 +14,7 @@ from hsi_torch.inference.devices import on_device
 from hsi_torch.inference.mapping import Mapper
 from hsi_torch.inference.tiles import DEFAULT_MEMORY_MB
 from hsi_torch.io.cubes import Cube, CubeSource, Reading
+from hsi_torch.io.cubes.blocks import files_of
 from hsi_torch.io.model_file import load
 from hsi_torch.io.paths import is_remote
 from hsi_torch.models.auto.model import AutoSpectral
@@ -99,8 +99,8 @@ def classify(
 
 def _is_cheap(model: Classifier, cube: Cube) -> bool:
     """Whether the confidence, which may never be used, costs little beside a second pass."""
-    files = [file for file, _ in cube.files()]
-    size = sum(math.prod(file.shape) * file.dtype.itemsize for file in files)
+    files = files_of(cube)
+    size = sum(file.decoded_bytes for file in files)
     scored = isinstance(model, AutoSpectral) or len(getattr(model, "smoothing", ())) > 0
     return scored and (0 < size <= _SMALL_BYTES or any(is_remote(file.name) for file in files))
 

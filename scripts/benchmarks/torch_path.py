@@ -4,10 +4,10 @@ The models are fitted to a tenth of the labels of Indian Pines: 200 bands and 16
 need no GPU, and are the same on any machine.
 """
 
+from contextlib import nullcontext
 from copy import deepcopy
 from functools import cache, partial
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import torch
@@ -17,7 +17,7 @@ from hsi_torch.core.configs import choices
 from hsi_torch.data.example import indian_pines
 from hsi_torch.inference.adaptation.opening import open_for
 from hsi_torch.inference.mapping import Mapper
-from hsi_torch.native import dispatch
+from hsi_torch.native.dispatch import using_build
 from scripts.benchmarks.common import DEVICE, print_table, run_parts, seconds
 
 TILE = 128
@@ -124,11 +124,9 @@ def timed(name: str, kernel: bool, runs: int = 3, **settings: bool) -> tuple[flo
         labels[rows, cols] = values["class"]
 
     work = partial(Mapper(model, open_for(model, cube), **settings).stream, ["class"], store)
-    with patch.object(dispatch, "extension", dispatch.extension if kernel else None):
-        dispatch.has_kernel.cache_clear()
+    with nullcontext() if kernel else using_build(None):
         first = seconds(work, 1)
         each = seconds(work, runs) if runs else first
-    dispatch.has_kernel.cache_clear()
     return 1e6 * each / side**2, first, labels
 
 

@@ -51,6 +51,14 @@ class BlockCube(Cube):
     def pixel_bytes(self) -> int:
         return self.shape[2] * self.dtype.itemsize
 
+    @property
+    def block_bytes(self) -> int:
+        return math.prod(self.block) * self.pixel_bytes
+
+    @property
+    def decoded_bytes(self) -> int:
+        return math.prod(self.shape[:2]) * self.pixel_bytes
+
     def files(self, windows: Sequence[Window] = ()) -> Files:
         return [(self, windows)] if self.depth else []
 
@@ -59,7 +67,7 @@ class BlockCube(Cube):
         if self._kept is None:
             self._kept, self._scratch = Handle(partial(_decoded, scratch)), scratch
         self._room = max(self._room, room)
-        self.keeps_sweeps |= sweeps and self._room >= math.prod(self.shape[:2]) * self.pixel_bytes
+        self.keeps_sweeps |= sweeps and self._room >= self.decoded_bytes
 
     def read_blocks(self, box: Box, take: Take, keep: bool = True, most: int = PIECE_BYTES) -> None:
         """Pass all of a box to `take`, in pieces of about `most` bytes that may reach beyond it.
@@ -87,6 +95,12 @@ class BlockCube(Cube):
         self.read_blocks(box, (wanted := Assembly(box)).add)
         return wanted.pixels
 
+    def covering(self, boxes: list[Box]) -> Iterator[Box]:
+        """Yield boxes of whole blocks until all of these are covered."""
+        while boxes:
+            yield (whole := self.whole_blocks(boxes[0]))
+            boxes = without(boxes, whole)
+
     def whole_blocks(self, box: Box) -> Box:
         """Return the box of all that is decoded along with this one."""
         return in_blocks(box, self._unit(), self.shape)
@@ -107,11 +121,9 @@ class BlockCube(Cube):
         return (SWEPT.get() or {}).get(self, self.fetch)(box_of(rows, cols, self.shape[2]))
 
     def _read_lacking(self, lacking: list[Box], take: Take, most: int) -> None:
-        while lacking:
-            whole = self.whole_blocks(lacking[0])
+        for whole in self.covering(lacking):
             for piece in self._pieces(whole, most):
                 take(*piece)
-            lacking = without(lacking, whole)
 
     def _unit(self) -> tuple[int, int, int]:
         """Return the rows, columns and bands of the least that is decoded."""
@@ -125,6 +137,11 @@ def _decoded(scratch: Handle[Scratch]) -> Decoded:
         return Decoded(own)
 
 
+def files_of(cube: Cube) -> list[BlockCube]:
+    """Return the cubes under this one that are stored in blocks."""
+    return [file for file, _ in cube.files() if isinstance(file, BlockCube)]
+
+
 def keep_blocks(cube: Cube, sweeps: bool = False, among: int = 1) -> None:
     """Have a cube's files keep the blocks that they decode in a scratch file, for later reads.
 
@@ -132,8 +149,8 @@ def keep_blocks(cube: Cube, sweeps: bool = False, among: int = 1) -> None:
         sweeps: Those of a map too, if there is room for all. A map alone has no need of them.
         among: How many cubes share the room.
     """
-    files = [file for file, _ in cube.files() if isinstance(file, BlockCube)]
-    sizes = [math.prod(file.shape[:2]) * file.pixel_bytes for file in files]
+    files = files_of(cube)
+    total = sum(file.decoded_bytes for file in files)
     scratch, room = Handle(Scratch), min(_KEPT_BYTES, scratch_room() // 2) // among if files else 0
-    for file, size in zip(files, sizes, strict=True):
-        file.keep(scratch, room * size // sum(sizes), sweeps)
+    for file in files:
+        file.keep(scratch, room * file.decoded_bytes // total, sweeps)

@@ -89,7 +89,7 @@ class GdalCube(BlockCube):
 
     def _share_large_blocks(self, dataset: Any, source: object) -> None:
         """A tile may need no more than one of them, which would leave all cores but one idle."""
-        size = self.block[0] * self.block[1] * self.pixel_bytes
+        size = self.block_bytes
         if size < _LARGE_BYTES or not isinstance(source, Path) or not _is_slow(dataset):
             return
         self._deflated, cores = Deflated.of(dataset, source), os.cpu_count() or 1
@@ -111,13 +111,7 @@ class GdalCube(BlockCube):
 
     def _decode(self, rows: slice, cols: slice, bands: slice) -> np.ndarray:
         window, indexes = Window.from_slices(rows, cols), range(bands.start + 1, bands.stop + 1)
-        # Other drivers than GeoTIFF's decode a block again for each band that has left the cache.
-        spans = zip((rows, cols), self.block, strict=True)
-        down, across = (-(-span.stop // step) - span.start // step for span, step in spans)
-        block_bytes = self.block[0] * self.block[1] * self.pixel_bytes
-        cached = min(down * across * block_bytes, max(block_bytes, PIECE_BYTES))
-        cached *= self.driver != "GTiff" and self.shape[2] > 1
-        with self._file.use() as dataset, small_cache(cached, self.name):
+        with self._file.use() as dataset, small_cache(self._cache_for(rows, cols), self.name):
             if len(set(self._dtypes)) == 1:
                 planes = dataset.read(list(indexes), window=window)
             else:
@@ -125,6 +119,14 @@ class GdalCube(BlockCube):
                     [dataset.read(i, window=window) for i in indexes], dtype=self.dtype
                 )
         return planes.transpose(1, 2, 0)
+
+    def _cache_for(self, rows: slice, cols: slice) -> int:
+        """Other drivers than GeoTIFF's decode a block again for each band that left the cache."""
+        if self.driver == "GTiff" or self.shape[2] == 1:
+            return 0
+        spans = zip((rows, cols), self.block, strict=True)
+        down, across = (-(-span.stop // step) - span.start // step for span, step in spans)
+        return min(down * across * self.block_bytes, max(self.block_bytes, PIECE_BYTES))
 
     def _missing(self, pixels: np.ndarray, rows: slice, cols: slice) -> np.ndarray | None:
         if len({str(value) for value in self._nodata}) == 1:

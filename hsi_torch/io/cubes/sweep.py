@@ -11,7 +11,7 @@ import numpy as np
 
 from hsi_torch.errors import warn
 from hsi_torch.io.cubes.blocks import PIECE_BYTES, SWEPT, BlockCube, keep_blocks
-from hsi_torch.io.cubes.boxes import Box, Window, box_of, inside, overlap, without
+from hsi_torch.io.cubes.boxes import Box, Window, box_of, inside, overlap
 from hsi_torch.io.cubes.cube import Cube
 from hsi_torch.io.cubes.decoded import Assembly, Decoded, Scratch, ends_of, touching
 
@@ -86,10 +86,8 @@ class _FileSweep:
         waiting = self._waiting.pop(self._number, Decoded(self._scratch))
         lacking = waiting.give(window, wanted.add)
         waiting.shrink()
-        while lacking:
-            whole = self.cube.whole_blocks(lacking[0])
+        for whole in self.cube.covering(lacking):
             self.cube.read_blocks(whole, share_out, keep=False, most=self._piece)
-            lacking = without(lacking, whole)
         return wanted.pixels
 
     def _note_no_room(self) -> None:
